@@ -1,0 +1,1 @@
+"""What the problem is: players, costs, sets, the graph and the settings."""

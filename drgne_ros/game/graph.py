@@ -1,0 +1,140 @@
+"""Who talks to whom: a directed, weakly connected graph without self-loops."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drgne_ros.game import limits, values
+from drgne_ros.game.errors import GameError, inside
+from drgne_ros.game.values import Array
+
+KINDS = ("ring", "path", "star", "complete")
+
+
+class Graph:
+    """Edges are `(tail, head)` pairs of player indices.
+
+    Both ends of an edge hear each other, so a repeated or opposite edge adds nothing: the first is
+    kept, and `notes` says so.
+    """
+
+    def __init__(self, data: Any, names: Sequence[str]) -> None:
+        self.names = list(names)
+        self.notes: list[str] = []
+        fields = values.mapping({} if data is None else data, ("edges", "kind"))
+        if len(fields) > 1 or (not fields and len(names) > 1):
+            raise GameError(f"give either edges, or a kind: {', '.join(KINDS)}")
+        if "kind" in fields:
+            with inside("kind"):
+                self.edges = _edges_of(values.choice(fields["kind"], KINDS), len(names))
+        else:
+            with inside("edges"):
+                self.edges = self._listed(fields.get("edges", []))
+        self.neighbours: list[list[int]] = [[] for _ in names]
+        for tail, head in self.edges:
+            self.neighbours[tail].append(head)
+            self.neighbours[head].append(tail)
+        reached = self._search(0)
+        if len(reached) < len(names):
+            apart = [repr(name) for index, name in enumerate(names) if index not in reached]
+            listed = ", ".join(apart[:8]) + (f" and {len(apart) - 8} more" if len(apart) > 8 else "")
+            raise GameError(f"the graph is not connected: no path joins {names[0]!r} to {listed}", "edges")
+
+    def _listed(self, data: Any) -> list[tuple[int, int]]:
+        if not values.is_list(data):
+            raise GameError(f"expected a list of [tail, head], found {values.describe(data)}")
+        index = {name: position for position, name in enumerate(self.names)}
+        edges: dict[frozenset[str], tuple[int, int]] = {}
+        for position, entry in enumerate(data):
+            with inside(position):
+                tail, head = edge_ends(entry)
+                for name in (tail, head):
+                    if name not in index:
+                        raise GameError(f"no player is named {name!r}{values.suggestion(name, index)}")
+            if frozenset((tail, head)) in edges:
+                self.notes.append(f"edge [{tail!r}, {head!r}] is left out: a repeated or opposite edge adds nothing")
+            else:
+                edges[frozenset((tail, head))] = (index[tail], index[head])
+        return list(edges.values())
+
+    def _search(self, start: int) -> dict[int, tuple[int | None, int]]:
+        """Return each reached player's parent and distance, nearest first."""
+        found: dict[int, tuple[int | None, int]] = {start: (None, 0)}
+        queue = [start]
+        for node in queue:
+            for neighbour in self.neighbours[node]:
+                if neighbour not in found:
+                    found[neighbour] = (node, found[node][1] + 1)
+                    queue.append(neighbour)
+        return found
+
+    @cached_property
+    def tree(self) -> tuple[list[int | None], int]:
+        """A shallow spanning tree: each player's parent, and the tree's depth.
+
+        The root is the best of a few searches, each from the player nearest to the far ends found
+        so far, which keeps the work linear in the size of the graph.
+        """
+        count = len(self.names)
+        reach = np.zeros(count)
+        best, root = None, 0
+        for _ in range(min(count, 6)):
+            found = self._search(root)
+            far = next(reversed(found))
+            if best is None or found[far][1] < best[next(reversed(best))][1]:
+                best = found
+            from_far = self._search(far)
+            reach = np.maximum(reach, [from_far[node][1] for node in range(count)])
+            reach[root] = count
+            root = int(np.argmin(reach))
+        assert best is not None
+        return [best[node][0] for node in range(count)], best[next(reversed(best))][1]
+
+    @cached_property
+    def degrees(self) -> Array:
+        """The number of edges at each player: the paper's d_i."""
+        return np.array([len(neighbours) for neighbours in self.neighbours], dtype=float)
+
+    def incidence(self) -> Any:
+        """Return the sparse matrix B, players by edges, with +1 at each head."""
+        from scipy import sparse
+
+        count = len(self.edges)
+        ends = np.array(self.edges, dtype=int).reshape(-1)
+        entries = (np.tile([-1.0, 1.0], count), (ends, np.repeat(np.arange(count), 2)))
+        return sparse.csr_matrix(entries, shape=(len(self.names), count))
+
+    def diameter(self) -> int:
+        """Return the longest of the shortest paths, in either direction."""
+        searches = (self._search(start) for start in range(len(self.names)))
+        return max(found[next(reversed(found))][1] for found in searches)
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the scenario entry."""
+        return {"edges": [[self.names[tail], self.names[head]] for tail, head in self.edges]}
+
+
+def edge_ends(entry: Any) -> tuple[str, str]:
+    """Return the names in a `[tail, head]` entry."""
+    if not values.is_list(entry) or len(entry) != 2:
+        raise GameError(f"expected [tail, head], found {values.describe(entry)}")
+    tail, head = values.text(entry[0]), values.text(entry[1])
+    if tail == head:
+        raise GameError(f"a self-loop at {tail!r} is not allowed")
+    return tail, head
+
+
+def _edges_of(kind: str, count: int) -> list[tuple[int, int]]:
+    if kind == "star":
+        return [(0, leaf) for leaf in range(1, count)]
+    if kind == "complete":
+        if count * (count - 1) // 2 > limits.EDGES:
+            raise GameError(f"the limit is {limits.EDGES:,} edges; use a sparser graph")
+        return list(itertools.combinations(range(count), 2))
+    path = [(node, node + 1) for node in range(count - 1)]
+    return [*path, (count - 1, 0)] if kind == "ring" and count > 2 else path

@@ -1,0 +1,17 @@
+"""Limits on a game's size, set well above real use, so that a typing slip is refused at once."""
+
+from __future__ import annotations
+
+from drgne_ros.game.errors import GameError
+
+PLAYER_SIZE = 1_000_000
+EDGES = 1_000_000
+MEMORY = 8 * 2**30  # bytes
+
+
+def require_memory(floats: float, what: str) -> None:
+    """Refuse work that would hold more than `MEMORY` in `floats` numbers."""
+    if 8 * floats > MEMORY:
+        raise GameError(
+            f"{what} would need about {8 * floats / 2**30:,.0f} GiB of memory; the limit is {MEMORY // 2**30} GiB"
+        )

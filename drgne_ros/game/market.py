@@ -1,0 +1,69 @@
+"""What all players share: the limits and the price."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from drgne_ros.game import values
+from drgne_ros.game.errors import GameError, inside
+
+
+def _length(fields: dict[str, Any], otherwise: int) -> int:
+    return next((len(entry) for entry in fields.values() if values.is_list(entry)), otherwise)
+
+
+class Shared:
+    """The rows `lower <= sum of (uses @ x + background) <= upper`.
+
+    Where no field is a list, `count` says for how many rows the numbers stand.
+    """
+
+    def __init__(self, data: Any = None, count: int = 1) -> None:
+        fields = values.mapping({} if data is None else data, ("upper", "lower", "names"))
+        self.count = _length(fields, count if fields else 0)
+        self.lower, self.upper = values.bounds(fields.get("lower"), fields.get("upper"), self.count)
+        self.names: list[str] | None = None
+        if "names" in fields:
+            with inside("names"):
+                names = fields["names"] if values.is_list(fields["names"]) else [fields["names"]]
+                self.names = [values.text(name) for name in names]
+                if len(self.names) != self.count:
+                    raise GameError(f"wrong shape: expected {self.count} names, found {len(names)}")
+                if len(set(self.names)) < self.count:
+                    at = next(k for k, name in enumerate(self.names) if name in self.names[:k])
+                    raise GameError(f"the name {self.names[at]!r} is repeated", at)
+
+    @property
+    def scale(self) -> float:
+        """`max(1, largest finite limit)`: times the tolerance, how far a row may be off."""
+        limits = np.abs(np.concatenate([self.lower, self.upper]))
+        return float(np.max(limits[np.isfinite(limits)], initial=1.0))
+
+    def label(self, row: int) -> str:
+        """Name a row for a message. Rows without names are counted from 0."""
+        return f"shared row {self.names[row]!r}" if self.names else f"shared row {row}"
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the scenario entry."""
+        data: dict[str, Any] = {"upper": self.upper.tolist()}
+        if np.isfinite(self.lower).any():
+            data["lower"] = self.lower.tolist()
+        return {**data, "names": self.names} if self.names else data
+
+
+class Price:
+    """Adds `(offset + slope * sum of trades @ x)' trades @ x` to each cost, over `count` markets."""
+
+    def __init__(self, data: Any = None, count: int = 1) -> None:
+        fields = values.mapping({} if data is None else data, ("offset", "slope"))
+        self.count = _length(fields, count if fields else 0)
+        with inside("offset"):
+            self.offset = values.vector(fields.get("offset", 0.0), self.count)
+        with inside("slope"):
+            self.slope = values.vector(fields.get("slope", 0.0), self.count)
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the scenario entry."""
+        return {"offset": self.offset.tolist(), "slope": self.slope.tolist()}

@@ -1,0 +1,196 @@
+"""Turn what users type (numbers, quoted numbers, lists, mappings) into checked values."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drgne_ros.game.errors import GameError, inside
+
+Array = NDArray[np.float64]
+
+LARGEST = 1e100  # squares and products of inputs must not overflow
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?\d{1,3}(_\d{3})+(\.\d*)?", re.ASCII)
+_INFINITY = re.compile(r"[-+]?\.?(inf|infinity|∞)", re.IGNORECASE)
+_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*([eE][-+]?\d+)?")
+
+
+def describe(value: object) -> str:
+    """Return a short description of a value for an error message."""
+    if value is None:
+        return "nothing"
+    if isinstance(value, Mapping):
+        return "a mapping"
+    return "a list" if is_list(value) else repr(value)[:60]
+
+
+def is_list(value: object) -> bool:
+    """Tell a sequence of values from a single one."""
+    return isinstance(value, (list, tuple, range)) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def number(value: Any, *, infinite: bool = False) -> float:
+    """Return a real number; text such as `1e-6` or `inf` counts."""
+    if isinstance(value, str):
+        result = _parse(value)
+    elif isinstance(value, np.ndarray) and value.ndim == 0:
+        return number(value.item(), infinite=infinite)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            result = float(value)
+        except OverflowError:
+            raise GameError(f"numbers are limited to {LARGEST:g} in size") from None
+    else:
+        raise GameError(f"expected a number, found {describe(value)}")
+    if math.isnan(result):
+        raise GameError("NaN is not allowed")
+    if math.isinf(result):
+        if not infinite:
+            raise GameError("must be finite")
+    elif abs(result) > LARGEST:
+        raise GameError(f"numbers are limited to {LARGEST:g} in size; write inf for no bound")
+    return result
+
+
+def _parse(text: str) -> float:
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    if _INFINITY.fullmatch(text):
+        return -math.inf if text.startswith("-") else math.inf
+    if text.lower().lstrip("+-.") == "nan":
+        return math.nan
+    if _COMMA.fullmatch(text):
+        raise GameError(f"{text!r} is ambiguous: write a decimal point, not a comma, and no thousands mark")
+    raise GameError(f"expected a number, found {describe(text)}")
+
+
+def positive(value: Any) -> float:
+    """Return a finite number above zero."""
+    result = number(value)
+    if result <= 0:
+        raise GameError(f"must be above 0, found {result:g}")
+    return result
+
+
+def whole(value: Any, least: int = 1) -> int:
+    """Return a whole number of at least `least`; `2.0` and `1e4` count."""
+    result = number(value)
+    if result != int(result) or result < least:
+        raise GameError(f"expected a whole number of at least {least}, found {result:g}")
+    return int(result)
+
+
+def text(value: Any) -> str:
+    """Return a name. Whole numbers count, as in `name: 7`."""
+    if isinstance(value, bool) or not isinstance(value, (str, numbers.Integral)):
+        raise GameError(f"expected a name, found {describe(value)}")
+    if not str(value).strip():
+        raise GameError("a name cannot be empty")
+    return str(value)
+
+
+def vector(value: Any, size: int | None = None, *, infinite: bool = False) -> Array:
+    """Return a vector of `size` entries; a single number stands for all of them."""
+    if not is_list(value):
+        return np.full(1 if size is None else size, number(value, infinite=infinite))
+    entries = []
+    try:
+        for entry in value:
+            entries.append(number(entry, infinite=infinite))  # noqa: PERF401 - the length locates an error
+    except GameError as error:
+        error.path = (len(entries), *error.path)
+        raise
+    if size is not None and len(entries) != size:
+        raise GameError(f"wrong shape: expected {size} numbers, found {len(entries)}")
+    return np.array(entries, dtype=float)
+
+
+def matrix(value: Any, rows: int | None, columns: int | None) -> Array:
+    """Return a matrix. A bare number is 1x1, and a flat list is the one row or column that fits."""
+    if not is_list(value):
+        result = np.array([[number(value)]])
+    elif len(value) == 0:
+        result = np.zeros((0, columns or 0))
+    elif not any(is_list(row) for row in value):
+        flat = vector(value)
+        column = columns == 1 or (columns is None and rows != 1)
+        result = flat[:, None] if column else flat[None, :]
+    else:
+        result = _rows(value)
+    if rows not in (None, result.shape[0]) or columns not in (None, result.shape[1]):
+        wanted = " and ".join(
+            f"{count} {noun}{'s' * (count != 1)}"
+            for count, noun in ((rows, "row"), (columns, "column"))
+            if count is not None
+        )
+        raise GameError(f"wrong shape: expected {wanted}, found {result.shape[0]}x{result.shape[1]}")
+    return result
+
+
+def _rows(value: Any) -> Array:
+    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiu":
+        if (np.abs(value) <= LARGEST).all():
+            return np.array(value, dtype=float)
+    rows: list[Array] = []
+    try:
+        for row in value:
+            if not is_list(row):
+                raise GameError(f"expected a row of numbers, found {describe(row)}")
+            rows.append(vector(row, len(rows[0]) if rows else None))
+    except GameError as error:
+        error.path = (len(rows), *error.path)
+        raise
+    return np.array(rows)
+
+
+def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
+    """Return the fields `lower` and `upper`; one that is left out is infinite."""
+    with inside("lower"):
+        low = vector(-math.inf if lower is None else lower, size, infinite=True)
+        if (low == math.inf).any():
+            raise GameError("a lower bound cannot be +inf")
+    with inside("upper"):
+        high = vector(math.inf if upper is None else upper, size, infinite=True)
+        if (high == -math.inf).any():
+            raise GameError("an upper bound cannot be -inf")
+    if (low > high).any():
+        at = int(np.argmax(low > high))
+        raise GameError(f"{low[at]:g} is above the upper bound {high[at]:g}", "lower", at)
+    return low, high
+
+
+def mapping(value: Any, known: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
+    """Return a mapping whose keys are all `known`, without its empty entries."""
+    if not isinstance(value, Mapping):
+        raise GameError(f"expected a mapping of {', '.join(known)}; found {describe(value)}")
+    for key in value:
+        if key not in known:
+            raise GameError(f"unknown key{suggestion(str(key), known)}", str(key))
+    for key in required:
+        if value.get(key) is None:
+            raise GameError("is missing", key)
+    return {key: entry for key, entry in value.items() if entry is not None}
+
+
+def choice(value: Any, options: Collection[str]) -> str:
+    """Return one of `options`, in any letter case."""
+    word = value.strip().lower() if isinstance(value, str) else None
+    if word is None or word not in options:
+        raise GameError(f"expected one of {', '.join(options)}; found {describe(value)}")
+    return word
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    """Return the end of a message about a misspelt word."""
+    close = difflib.get_close_matches(word, known, n=1) or difflib.get_close_matches(word.lower(), known, n=1)
+    if close:
+        return f"; did you mean {close[0]!r}?"
+    return f"; expected one of {', '.join(known)}" if len(known) <= 24 else ""

@@ -1,0 +1,1 @@
+"""Thin rclpy adapters, and the plan of which node runs in which process."""

@@ -1,0 +1,1 @@
+"""Player and arbitrator as state machines: messages and time in, messages out."""

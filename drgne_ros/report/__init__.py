@@ -1,0 +1,1 @@
+"""The central reference solver, the check of a result, and plots."""

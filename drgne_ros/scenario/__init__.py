@@ -1,0 +1,1 @@
+"""Files: read, validate, write, split and generate."""

@@ -1,0 +1,1 @@
+"""The mathematics: updates, step sizes, convergence conditions, scaling and residuals."""

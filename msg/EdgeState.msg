@@ -1,0 +1,12 @@
+# What an arbitrator tells the two ends of its edge after each half step. See docs/protocol.md.
+uint64 game
+uint64 boot
+uint64 round
+uint64 step
+uint8 kind
+uint16 piece
+uint16 pieces
+float64[] mu          # the multiplier that makes the two ends' estimates agree
+float64[] z           # the multiplier that makes their lambdas agree
+float64[] survey
+string note
