@@ -1,9 +1,12 @@
-"""Limits on a game's size, set well above real use, so that a typing slip is refused at once."""
+"""Limits on the size of a file and of a game, set well above real use, so that a slip is refused at once."""
 
 from __future__ import annotations
 
 from drgne_ros.game.errors import GameError
 
+FILE_BYTES = 64 * 2**20
+NESTING = 64  # lists and mappings inside one another
+VALUES = 20_000_000  # in a YAML file, with every alias written out
 PLAYER_SIZE = 1_000_000
 EDGES = 1_000_000
 MEMORY = 8 * 2**30  # bytes

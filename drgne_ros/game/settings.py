@@ -41,8 +41,12 @@ def _not_negative(value: Any) -> float:
 class Settings:
     """How to solve a game. `None` means computed, or no cap."""
 
-    method: str = _one_of("auto", "full", "aggregative", meaning="full keeps estimates of all decisions; aggregative keeps none")
-    steps: str = _one_of("auto", "paper", meaning="paper runs Algorithm 2 as printed, with no rescaling or acceleration")
+    method: str = _one_of(
+        "auto", "full", "aggregative", meaning="full keeps estimates of all decisions; aggregative keeps none"
+    )
+    steps: str = _one_of(
+        "auto", "paper", meaning="paper runs Algorithm 2 as printed, with no rescaling or acceleration"
+    )
     condition: str = _one_of("a", "b", meaning="which of the paper's conditions sets rho_mu")
     rho_mu: float | None = _key(None, _not_negative, "the penalty on disagreement about decisions")
     rho_z: float | None = _key(None, _not_negative, "the penalty on disagreement about multipliers")
@@ -51,7 +55,9 @@ class Settings:
     tau3: float | None = _key(None, values.positive, "the step of the edge variables mu")
     tau4: float | None = _key(None, values.positive, "the step of the edge variables z")
     relaxation: float | None = _key(None, _between(0, 2), "twice the paper's gamma; 1 is Algorithm 2")
-    acceleration: str = _one_of("auto", "none", meaning="none turns off the mixing of iterates and the balancing of steps")
+    acceleration: str = _one_of(
+        "auto", "none", meaning="none turns off the mixing of iterates and the balancing of steps"
+    )
     eta: float | None = _key(None, values.positive, "a stated constant of strong monotonicity, for Python costs")
     theta1: float | None = _key(None, values.positive, "a stated Lipschitz constant of the pseudogradient")
     theta2: float | None = _key(None, values.positive, "a stated Lipschitz constant of the extended pseudogradient")

@@ -6,7 +6,7 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,12 @@ from drgne_ros.game.errors import GameError, inside
 Array = NDArray[np.float64]
 
 LARGEST = 1e100  # squares and products of inputs must not overflow
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?\d{1,3}(_\d{3})+(\.\d*)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?\d{1,3}(_\d{3})+(\.\d*)?", re.ASCII)
 _INFINITY = re.compile(r"[-+]?\.?(inf|infinity|∞)", re.IGNORECASE)
-_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*([eE][-+]?\d+)?")
+_NAN = re.compile(r"[-+]?\.?nan", re.IGNORECASE)
+_HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
+_DIGITS = re.compile(r"[-+.0-9eE]*")
+_COMMA = re.compile(r"[-+\N{MINUS SIGN}]?[\d.]*\d,\d[\d.,]*([eE][-+]?\d+)?")
 
 
 def describe(value: object) -> str:
@@ -59,17 +62,48 @@ def number(value: Any, *, infinite: bool = False) -> float:
     return result
 
 
-def _parse(text: str) -> float:
+def spelt_number(text: str) -> float | None:
+    """Return the number that text spells, infinite and NaN included, or None."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if _NUMBER.fullmatch(text):
         return float(text)
     if _INFINITY.fullmatch(text):
         return -math.inf if text.startswith("-") else math.inf
-    if text.lower().lstrip("+-.") == "nan":
-        return math.nan
-    if _COMMA.fullmatch(text):
-        raise GameError(f"{text!r} is ambiguous: write a decimal point, not a comma, and no thousands mark")
-    raise GameError(f"expected a number, found {describe(text)}")
+    return math.nan if _NAN.fullmatch(text) else None
+
+
+def has_comma(text: str) -> bool:
+    """Tell whether text looks like a number with a decimal comma or a thousands comma."""
+    return _COMMA.fullmatch(text.strip()) is not None
+
+
+def _parse(text: str) -> float:
+    result = spelt_number(text)
+    if result is not None:
+        if math.isinf(result) and any(map(str.isdigit, text)):
+            raise GameError(f"numbers are limited to {LARGEST:g} in size; write inf for no bound")
+        return result
+    if has_comma(text):
+        raise GameError(f"{describe(text)} is ambiguous: write a decimal point, not a comma, and no thousands mark")
+    words = text[:200].replace(";", " ").replace(",", " ").split()
+    several = len(words) > 1 and all(spelt_number(word) is not None for word in words)
+    hint = "; write a list as [1, 2.5], and a number with no thousands mark" if several else ""
+    raise GameError(f"expected a number, found {describe(text)}{hint}")
+
+
+def _at_once(entries: Sequence[Any]) -> Array | None:
+    """Return ordinary finite numbers in one step, or None if any entry needs a closer look."""
+    try:
+        if isinstance(entries[0], str):
+            ordinary = _DIGITS.fullmatch("".join(entries)) is not None
+        else:
+            ordinary = {float, int}.issuperset(map(type, entries))
+        if not ordinary:
+            return None
+        floats = list(map(float, entries))
+    except (IndexError, TypeError, ValueError, OverflowError):
+        return None
+    return np.array(floats) if sum(map(abs, floats)) <= LARGEST else None
 
 
 def positive(value: Any) -> float:
@@ -94,6 +128,8 @@ def text(value: Any) -> str:
         raise GameError(f"expected a name, found {describe(value)}")
     if not str(value).strip():
         raise GameError("a name cannot be empty")
+    if _HALF_CHARACTER.search(str(value)):
+        raise GameError(f"{describe(value)} holds half of a surrogate pair, which is not a character")
     return str(value)
 
 
@@ -101,16 +137,25 @@ def vector(value: Any, size: int | None = None, *, infinite: bool = False) -> Ar
     """Return a vector of `size` entries; a single number stands for all of them."""
     if not is_list(value):
         return np.full(1 if size is None else size, number(value, infinite=infinite))
-    entries = []
+    entries = value.tolist() if isinstance(value, np.ndarray) else value
+    result = _at_once(entries)
+    if result is None:
+        result = _one_by_one(entries, infinite)
+    if size is not None and len(result) != size:
+        raise GameError(f"wrong shape: expected {size} number{'s' * (size != 1)}, found {len(result)}")
+    return result
+
+
+def _one_by_one(entries: Sequence[Any], infinite: bool) -> Array:
+    result = np.empty(len(entries))
+    index = 0
     try:
-        for entry in value:
-            entries.append(number(entry, infinite=infinite))  # noqa: PERF401 - the length locates an error
+        for index, entry in enumerate(entries):
+            result[index] = number(entry, infinite=infinite)
     except GameError as error:
-        error.path = (len(entries), *error.path)
+        error.path = (index, *error.path)
         raise
-    if size is not None and len(entries) != size:
-        raise GameError(f"wrong shape: expected {size} numbers, found {len(entries)}")
-    return np.array(entries, dtype=float)
+    return result
 
 
 def matrix(value: Any, rows: int | None, columns: int | None) -> Array:
@@ -139,6 +184,10 @@ def _rows(value: Any) -> Array:
     if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiu":
         if (np.abs(value) <= LARGEST).all():
             return np.array(value, dtype=float)
+    if all(type(row) is list for row in value) and len(set(map(len, value))) == 1:
+        flat = _at_once([entry for row in value for entry in row])
+        if flat is not None:
+            return flat.reshape(len(value), -1)
     rows: list[Array] = []
     try:
         for row in value:
