@@ -1,0 +1,122 @@
+"""Algorithm 2 of Huang and Hu: both half steps, for players and for edges.
+
+A player's shared state is `[y; lambda]` and an edge's `[mu; z]`; under the aggregative method they
+are `[p; lambda]` and the z of both. A `gap` is the head's state minus the tail's. Names that end
+in `_tilde` are the paper's. docs/method.md derives the two departures from the printed form:
+
+- An edge keeps `[mu~; z~] - step * gap~`, which changes only with the first half step's gap.
+- A constant `shift` moves from one operator of the splitting to the other. It is zero until
+  `recentre` is called, and lets steps change in mid-run without losing the progress made.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drgne_ros.game.values import Array
+from drgne_ros.splitting.batch import Batch
+from drgne_ros.splitting.local.problems import LocalProblems
+from drgne_ros.splitting.steps import PlayerSteps
+
+
+class Players:
+    """The players' loops. `pull` is the neighbours' and edges' term, as `pull_on` computes it."""
+
+    def __init__(self, batch: Batch, steps: PlayerSteps) -> None:
+        self.decision = self.decision_tilde = self.anchor = np.zeros(len(batch.owner))
+        self.state = self.state_tilde = np.zeros((len(batch.players), batch.terms.width))
+        self.recentre(batch, steps, warm=False)
+
+    def recentre(self, batch: Batch, steps: PlayerSteps, *, warm: bool = True) -> None:
+        """Go on from the last first half step, with new data or new steps."""
+        self.batch, self.steps = batch, steps
+        self.local = LocalProblems(batch, steps.weights + steps.proximal, self.decision if warm else None)
+        self.decision_tilde, self.state_tilde = self.decision, self.state
+        self.move_anchor()
+        self._shift: tuple[Array, Array] | None = None
+
+    def move_anchor(self) -> None:
+        """Take a step of the proximal outer loop."""
+        self.anchor = self.decision
+        self._constant = self.steps.proximal * self.anchor - self.batch.linear
+
+    def first_half(self, pull: Array) -> None:
+        """Compute y and lambda from the state with a tilde."""
+        batch, steps, tilde = self.batch, self.steps, self.state_tilde
+        blocks, full = batch.blocks, batch.terms.full
+        force = 0.5 * blocks.transposed(tilde.ravel())  # A_i' lambda~ / 2
+        drag = pull - 0.5 * blocks.times(self.decision_tilde).reshape(tilde.shape)
+        if full:
+            force += pull.take(batch.own)
+        if self._shift is None:
+            self._shift = force.copy(), drag.copy()
+        force += self._shift[0]
+        drag += self._shift[1]
+        self._force, self._drag = force, drag
+
+        # y_i^{-i}, then the local problem for y_i^i
+        state = tilde - steps.state * drag
+        self.local_pull = steps.weights * self.decision_tilde - force + self._constant
+        self.estimates = None
+        if full:
+            self.estimates = state[:, : batch.terms.variables].copy()
+            self.local_pull -= batch.cross(self.estimates)
+        self.decision = self.local.solve(self.local_pull, self.estimates)
+
+        # lambda_i: the prox of the support function of the player's share of the limits
+        state += steps.state * blocks.times(self.decision - self.decision_tilde).reshape(tilde.shape)
+        state -= np.minimum(np.maximum(state, steps.share_lower), steps.share_upper)
+        if full:
+            state.put(batch.own, self.decision)
+        else:
+            state *= steps.shrink
+        self.state = state
+
+    def second_half(self, pull: Array) -> None:
+        """Compute the new state with a tilde, relaxed as in equation (16)."""
+        batch, steps, state = self.batch, self.steps, self.state
+        pull = pull + pull
+        force = batch.blocks.transposed(state.ravel()) - self._force
+        if batch.terms.full:
+            force += pull.take(batch.own)
+        decision = self.decision - force / steps.weights
+        state = state + steps.state * (batch.blocks.times(decision).reshape(state.shape) - pull + self._drag)
+        if batch.terms.full:
+            state.put(batch.own, decision)
+        self.decision_tilde = self.decision_tilde + steps.relaxation * (decision - self.decision_tilde)
+        self.state_tilde = self.state_tilde + steps.relaxation * (state - self.state_tilde)
+
+
+class Edges:
+    """The edges' loops. `step` holds tau3 for each entry of mu and tau4 for each entry of z."""
+
+    def __init__(self, shape: tuple[int, ...], step: Array, relaxation: float) -> None:
+        self.relaxation = relaxation
+        self.state = np.zeros(shape)
+        self.recentre(step)
+
+    def recentre(self, step: Array) -> None:
+        """Go on from the last first half step: the next `second_half` returns its result again."""
+        self.step = step
+        self.integral: Array | None = None
+
+    def first_half(self, gap: Array) -> Array:
+        """Return mu and z."""
+        assert self.integral is not None
+        change = self.step * gap
+        self.state = self._midway + change
+        self.integral = self.integral + self.relaxation * change
+        return self.state
+
+    def second_half(self, gap_tilde: Array) -> Array:
+        """Return mu and z with a tilde, from the players' new states with a tilde."""
+        change = self.step * gap_tilde
+        if self.integral is None:
+            self.integral = self.state - change
+        self._midway = self.integral + 0.5 * change
+        return self.integral + change
+
+
+def pull_on(half_incidence: Array, penalty: Array, gaps: Array, edges: Array) -> Array:
+    """Return `(rho L state + B edges) / 2`, given B / 2 and rho_mu or rho_z for each entry."""
+    return half_incidence.dot(penalty * gaps + edges)

@@ -1,0 +1,78 @@
+"""The true residual of an iterate: each player's optimality at the others' real decisions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drgne_ros.game.errors import CostError
+from drgne_ros.game.values import Array
+from drgne_ros.game.yardstick import cost_forces, yardstick
+from drgne_ros.splitting import survey
+from drgne_ros.splitting.algorithm import Players
+from drgne_ros.splitting.local.exact import is_separable
+from drgne_ros.splitting.survey import UNKNOWN, Verdict
+
+
+@dataclass
+class Candidate:
+    """An iterate that may become the answer, with what its audit needs."""
+
+    iteration: int
+    decision: Array
+    state: Array
+    use: Array  # of the dual rows, masked
+    subgradient: Array  # of the own cost and set, without linear terms and other players
+
+    @classmethod
+    def take(cls, players: Players, iteration: int, pull: Array) -> Candidate:
+        """Keep the result of the first half step. The pulls on all players sum to zero."""
+        batch, terms = players.batch, players.batch.terms
+        use = batch.coupling @ players.decision - 2 * pull[:, terms.variables :].sum(axis=0)
+        use[terms.split - terms.variables :] += batch.background.sum(axis=0)
+        subgradient = players.local.subgradient(players.local_pull, players.decision)
+        return cls(iteration, players.decision, players.state, use, subgradient)
+
+
+def residual(players: Players, candidate: Candidate, verdict: Verdict) -> float:
+    """Return the batch's largest error in stationarity, against the game's yardstick."""
+    try:
+        return min(_residual(players, candidate, verdict), UNKNOWN)
+    except CostError:  # undefined at these decisions, so they are no equilibrium
+        return UNKNOWN
+
+
+def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float:
+    batch, terms = players.batch, players.batch.terms
+    largest = verdict.scales[survey.LARGEST_DECISION]
+    stacked = verdict.decisions if terms.full else None
+    error, doubt = players.local.audit(candidate.decision, candidate.subgradient, stacked)
+    error += batch.linear + verdict.duals @ batch.coupling
+    if stacked is not None:
+        error += batch.cross(np.tile(stacked, (len(batch.players), 1)))
+    error = np.abs(error) + doubt
+    if not np.isfinite(error).all():
+        return UNKNOWN
+    if batch.curvature.min() > 0 and not any(player.model.python for player in batch.players):
+        rough = float((error / batch.curvature).max() / largest)  # cheap, and enough to say no
+        forces = np.abs(batch.linear) + np.abs(verdict.duals) @ np.abs(batch.coupling)
+        if rough > 4 * terms.settings.tolerance and (1e-3 * forces < batch.curvature * largest).all():
+            return rough
+
+    markets = terms.split - terms.variables
+    traded = np.zeros(terms.price.count)
+    traded[terms.markets] = verdict.duals[:markets] / terms.price.slope[terms.markets]
+    if stacked is not None and terms.trades is not None:
+        traded = terms.trades @ stacked
+    priced = np.abs(verdict.duals[markets:]) @ np.abs(batch.uses)
+    worst = 0.0
+    for player, own in zip(batch.players, batch.slices, strict=True):
+        others = players.local.others(player, stacked)
+        curvature, force = cost_forces(player, terms.price, candidate.decision[own], others, traded)
+        stick = yardstick(curvature, force + priced[own], largest, max(verdict.scales[survey.LARGEST_FORCE], force.max()))
+        worst = max(worst, float((error[own] / stick).max()))
+        if player.model.python or not is_separable(player.model):  # the set can pass one variable's error to another
+            worst = max(worst, math.sqrt((error[own] ** 2 / stick).sum() / stick.min()) / 10)
+    return worst

@@ -1,0 +1,171 @@
+"""Algorithm 2 in blocks: each starts with a survey, and ends by carrying out the verdict on it."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from drgne_ros.game.values import Array
+from drgne_ros.splitting import audit, mixing, survey
+from drgne_ros.splitting.algorithm import Edges, Players
+from drgne_ros.splitting.audit import Candidate
+from drgne_ros.splitting.batch import Batch
+from drgne_ros.splitting.scaling import own_stiffness, rounded_down
+from drgne_ros.splitting.steps import edge_steps, player_steps
+from drgne_ros.splitting.support import least_use
+from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict
+from drgne_ros.splitting.terms import Terms, Tuning
+
+
+def accelerated(terms: Terms) -> bool:
+    """Tell whether block ends are mixed and steps balanced."""
+    return terms.settings.steps == "auto" and terms.settings.acceleration == "auto"
+
+
+class PlayerIteration:
+    """A batch of players. `edge_share` is 1 if the batch holds both ends of its edges, else 1/2."""
+
+    def __init__(self, batch: Batch, edge_share: float) -> None:
+        self.terms, self._edge_share = batch.terms, edge_share
+        self._stiffness = own_stiffness(batch)
+        self.players = Players(batch, player_steps(batch, self._stiffness, self.terms.tuning))
+        self._begin()
+
+    def restart(self, batch: Batch) -> None:
+        """Count from zero again, from the present state and the first tuning."""
+        self.players.recentre(batch, player_steps(batch, self._stiffness, self.terms.tuning))
+        self._begin()
+
+    def _begin(self) -> None:
+        self.iteration = 0
+        self.edge_steps = edge_steps(self.terms, self.terms.tuning)
+        self.candidates: deque[Candidate] = deque(maxlen=2)  # the one under audit, and the newest
+        self.verdict: Verdict | None = None
+        self._at_limit: Candidate | None = None
+        self._residuals: deque[Array] = deque(maxlen=mixing.MEMORY)
+        self._ends = mixing.Ends()
+        self._jump = 0.0
+        self._seen: tuple[Array, Array, Array] | None = None
+
+    @property
+    def surveying(self) -> bool:
+        """Whether the present iteration is the first of its block."""
+        return self.iteration % self.terms.period == 1
+
+    def first_half(self, pull: Array, edges_tilde: Array) -> None:
+        """Start the next iteration."""
+        self.iteration += 1
+        if self.iteration % self.terms.period == 1:
+            self._before = self.players.decision_tilde, self.players.state_tilde, edges_tilde
+        self.players.first_half(pull)
+
+    def second_half(self, pull: Array, edges: Array) -> None:
+        """Finish the iteration."""
+        if self.iteration == self.terms.settings.max_iterations:
+            self._at_limit = Candidate.take(self.players, self.iteration, pull)
+        if self.iteration % self.terms.period == 1:
+            self.candidates.append(self._at_limit or Candidate.take(self.players, self.iteration, pull))
+            self._edges = edges
+        self.players.second_half(pull)
+
+    def tally(self, edges_tilde: Array) -> Tally:
+        """Report on the block's first iteration, once its edges have finished too."""
+        players, terms, verdict, newest = self.players, self.terms, self.verdict, self.candidates[-1]
+        batch = players.batch
+        size = np.abs(newest.decision)
+        sums = np.array([len(batch.players), self._jump, 0.0, 0.0])
+        if players.steps.proximal.any():
+            moved = players.steps.proximal * (players.decision - players.anchor)
+            sums[survey.DRIFT] = moved @ (moved / players.steps.weights)
+        residual = UNKNOWN
+        if verdict is not None:
+            residual = audit.residual(players, self.candidates[0], verdict)
+            if len(verdict.probe):
+                least = sum(least_use(player, verdict.probe) for player in batch.players)
+                sums[survey.SUPPORT] = max(least, -UNKNOWN / terms.count)
+        decisions = np.zeros(terms.variables)
+        if terms.full:
+            decisions[batch.columns] = newest.decision
+        return Tally(
+            sums,
+            np.array([*rounded_down(np.array([size.max(), np.abs(batch.linear).max()])), residual]),
+            newest.use,
+            rounded_down(batch.by_player(np.abs(batch.uses) * size)).sum(axis=0),
+            newest.state[:, terms.split :].sum(axis=0),
+            decisions,
+            self._products(edges_tilde),
+            self._motion() if verdict is None or verdict.scales[survey.LOOK] else np.zeros(0),
+        )
+
+    def _weighted(self, decision: Array, state: Array) -> list[Array]:
+        """Scale a change so that its length is that in the diagonal of Phi."""
+        steps = self.players.steps
+        shared = (state / np.sqrt(steps.state)).ravel()
+        return [shared] if self.terms.full else [decision * np.sqrt(steps.weights), shared]
+
+    def _products(self, edges_tilde: Array) -> Array:
+        players = self.players
+        decision, state, edges = self._before
+        parts = self._weighted(players.decision_tilde - decision, players.state_tilde - state)
+        parts.append(((edges_tilde - edges) * np.sqrt(self._edge_share / self.edge_steps.step)).ravel())
+        newest = np.concatenate(parts)
+        if not accelerated(self.terms):
+            return np.array([newest @ newest])
+        self._residuals.append(newest)
+        return np.array([kept.dot(newest) for kept in self._residuals])
+
+    def _motion(self) -> Array:
+        """Return the squared moves since the last look: of shared states, of edges, and of use."""
+        players, terms = self.players, self.terms
+        now = players.state, self._edges, players.batch.by_player(players.batch.coupling * players.decision)
+        seen, self._seen = self._seen or now, now
+        state, edges, use = (((new - old) ** 2).sum(axis=0) for new, old in zip(now, seen, strict=True))
+        edges *= self._edge_share
+        split = terms.variables
+        agreement = [state[:split] @ terms.stiffness, edges[:split] @ (1 / terms.stiffness)]
+        return np.concatenate([state[split:], edges[split:], use, agreement])
+
+    def close_block(self, verdict: Verdict) -> None:
+        """Carry out the verdict, after the block's last second half step."""
+        players, terms = self.players, self.terms
+        self.verdict, self._jump = verdict, 0.0
+        forget = bool(verdict.scales[survey.FORGET])
+        if accelerated(terms):
+            size, end = len(players.decision), np.concatenate([players.decision_tilde, players.state_tilde.ravel()])
+            start = self._ends.close(end, verdict.mix, forget)
+            if start is not end:
+                decision, state = start[:size], start[size:].reshape(players.state.shape)
+                jump = self._weighted(decision - players.decision_tilde, state - players.state_tilde)
+                self._jump = sum(part.dot(part) for part in jump)
+                players.decision_tilde, players.state_tilde = decision, state
+        if forget:
+            self._residuals.clear()
+        if verdict.scales[survey.MOVE_ANCHOR]:
+            players.move_anchor()
+        if len(verdict.tuning):
+            tuning = Tuning.from_floats(verdict.tuning)
+            self.edge_steps = edge_steps(terms, tuning)
+            players.recentre(players.batch, player_steps(players.batch, self._stiffness, tuning))
+
+
+class EdgeIteration(Edges):
+    """Edges that follow the verdicts."""
+
+    def __init__(self, shape: tuple[int, ...], terms: Terms) -> None:
+        self.terms = terms
+        steps = edge_steps(terms, terms.tuning)
+        super().__init__(shape, steps.step, steps.relaxation)
+        self._ends = mixing.Ends()
+
+    def restart(self) -> None:
+        """Start again from the present state and the first tuning."""
+        self.recentre(edge_steps(self.terms, self.terms.tuning).step)
+        self._ends = mixing.Ends()
+
+    def close_block(self, verdict: Verdict) -> None:
+        """Carry out the verdict, before the block's last second half step."""
+        if accelerated(self.terms) and self.integral is not None:
+            self.integral = self._ends.close(self.integral, verdict.mix, bool(verdict.scales[survey.FORGET]))
+        if len(verdict.tuning):
+            self.recentre(edge_steps(self.terms, Tuning.from_floats(verdict.tuning)).step)

@@ -1,0 +1,1 @@
+"""Solvers for a player's local problem: its cost and set, plus a quadratic pull."""

@@ -1,0 +1,146 @@
+"""The root of the spanning tree: the one place that decides whether a run ends, and how."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drgne_ros.game.values import Array
+from drgne_ros.game.yardstick import SMALLEST_DECISION
+from drgne_ros.splitting import survey
+from drgne_ros.splitting.balancing import Balancer
+from drgne_ros.splitting.iteration import accelerated
+from drgne_ros.splitting.mixing import Mixer
+from drgne_ros.splitting.support import most_allowed
+from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict
+from drgne_ros.splitting.terms import Terms, Tuning
+
+_BLOWN_UP = 1e14  # growth of the step, from its first size, that counts as divergence
+INNER = 1.0
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a run or a round ended. `iteration` is the candidate that is reported, or 0 for none."""
+
+    status: str
+    note: str = ""
+    iteration: int = 0
+    residual: float = UNKNOWN
+    multiplier: Array | None = None
+
+
+@dataclass(frozen=True)
+class _Pending:
+    """A candidate whose shared rows are judged and whose audit is on its way."""
+
+    iteration: int
+    row_error: float
+    multiplier: Array  # zero on slack rows
+    mean: Array
+
+
+class Referee:
+    """Turns each block's tally into a verdict or an ending. `tuning` is what an earlier round learnt."""
+
+    def __init__(self, terms: Terms, tuning: Tuning | None = None, peak: float = 0.0) -> None:
+        self.terms, self.peak = terms, peak
+        self.balancer = Balancer(terms, tuning)
+        self._mixer = Mixer()
+        self._blocks = 0
+        self._pending: _Pending | None = None
+        self._first_step = 0.0
+        self._probe = np.zeros(0)
+        self._probes = 0
+        self._next_probe = 2
+
+    def decide(self, tally: Tally) -> Verdict | Ending:
+        """Judge the candidate of the block before, and say what to do at the end of this one."""
+        terms, before = self.terms, self._pending
+        if tally.sums[survey.COUNT] != terms.count:
+            reached = f"{tally.sums[survey.COUNT]:g} of {terms.count}"
+            return Ending("diverged", f"the spanning tree holds {reached} players: the parts do not fit together")
+        residual = UNKNOWN if before is None else max(before.row_error, float(tally.peaks[survey.RESIDUAL]))
+        step = math.sqrt(tally.products[-1])
+        self._first_step = self._first_step or step
+        if before is not None:
+            if residual <= terms.settings.tolerance:
+                return Ending("converged", "", before.iteration, residual, before.multiplier)
+            for status, note in (
+                ("infeasible", self._conflict(tally)),
+                ("diverged", "the iterates grow without bound" * (not step <= _BLOWN_UP * self._first_step + 1.0)),
+                ("iteration_limit", "max_iterations was reached" * (before.iteration == terms.settings.max_iterations)),
+            ):
+                if note:
+                    return Ending(status, note, before.iteration, residual, before.mean)
+
+        markets = terms.split - terms.variables
+        self.peak = max(self.peak, float(tally.peaks[survey.DECISION]))
+        largest = max(tally.peaks[survey.DECISION], SMALLEST_DECISION * min(1.0, self.peak or 1.0))
+        self._pending = self._judge_rows(tally)
+        scales = np.array([largest, tally.peaks[survey.FORCE], residual, 0.0, 0.0, 0.0])
+        duals = np.concatenate([terms.price.slope[terms.markets] * tally.excess[:markets], self._pending.multiplier])
+        verdict = Verdict(scales, duals, tally.decisions, probe=self._suspect(tally, before, self._pending))
+        self._steer(tally, verdict, step)
+        self._blocks += 1
+        return verdict
+
+    def _use(self, tally: Tally) -> Array:
+        return tally.excess[self.terms.split - self.terms.variables :]
+
+    def _judge_rows(self, tally: Tally) -> _Pending:
+        """Measure the shared rows. A multiplier stays only where its row is at the matching limit."""
+        terms, shared, use = self.terms, self.terms.shared, self._use(tally)
+        scale = np.minimum(np.maximum(tally.gross, 1e-4 * np.abs(use)), shared.scale)
+        scale = np.maximum(scale, 1e-5 * min(shared.scale, max(scale.max(initial=0.0), self.peak) or 1.0))
+        above, below = (use - shared.upper) / scale, (shared.lower - use) / scale
+        mean = tally.multiplier / terms.count
+        binds = np.where(mean > 0, above, below) >= -terms.settings.tolerance
+        iteration = min(self._blocks * terms.period + 1, terms.settings.max_iterations)
+        return _Pending(iteration, float(np.maximum(above, below).max(initial=0.0)), np.where(binds, mean, 0.0), mean)
+
+    def _suspect(self, tally: Tally, before: _Pending | None, now: _Pending) -> Array:
+        """When a violation stops shrinking, return a direction in which to ask for proof of infeasibility."""
+        shared, use = self.terms.shared, self._use(tally)
+        self._probe = np.zeros(0)
+        stalled = before is not None and now.row_error > max(self.terms.settings.tolerance, 0.9 * before.row_error)
+        if before is not None and stalled and self._blocks >= self._next_probe:
+            unit = np.sqrt(self.terms.tuning.rows[self.terms.split - self.terms.variables :])
+            excess = use - np.clip(use, shared.lower, shared.upper)
+            guess = (excess / unit, (now.mean - before.mean) * unit, np.sign(excess) * (np.abs(excess / unit) == np.abs(excess / unit).max()))[self._probes % 3]
+            usable = np.isfinite(np.where(guess > 0, shared.upper, shared.lower))
+            guess = np.where(usable & (np.abs(guess) > 1e-2 * np.abs(guess).max()), guess, 0.0) / unit
+            self._probes += 1
+            self._next_probe = self._blocks + 1 + self._blocks // 8
+            if guess.any():
+                self._probe = guess / np.abs(guess).sum()
+        return self._probe
+
+    def _conflict(self, tally: Tally) -> str:
+        """Name the rows of a probe that has proved infeasibility."""
+        shared = self.terms.shared
+        if not len(self._probe):
+            return ""
+        miss = tally.sums[survey.SUPPORT] - most_allowed(shared, self._probe)
+        if miss <= self.terms.settings.tolerance * min(shared.scale, np.abs(self._probe * self._use(tally)).sum()):
+            return ""
+        rows = " and ".join(shared.label(row) for row in np.flatnonzero(self._probe).tolist())
+        return f"the limits of {rows} cannot be met: the players miss them by at least {miss:.3g}"
+
+    def _steer(self, tally: Tally, verdict: Verdict, step: float) -> None:
+        """Fill in new steps, a step of the outer loop, or a mix of block ends: at most one of them."""
+        tuning = self.balancer.review(self._blocks, step, tally.motion)
+        verdict.scales[survey.LOOK] = self.balancer.looks_at(self._blocks + 1)
+        if tuning is not None:
+            verdict.tuning, forget = tuning.to_floats(), True
+        elif step * step < INNER * tally.sums[survey.DRIFT]:
+            verdict.scales[survey.MOVE_ANCHOR] = forget = True
+        elif accelerated(self.terms):
+            verdict.mix, forget = self._mixer.choose(tally.products, tally.sums[survey.JUMP])
+        else:
+            forget = False
+        if forget:
+            verdict.scales[survey.FORGET] = True
+            self._mixer.forget()
