@@ -96,17 +96,26 @@ def require_format(data: Any) -> None:
                 raise GameError(f"this release reads format {FORMAT}, found {data['format']}; upgrade drgne_ros")
 
 
+def _stated_size(entry: Any) -> int:
+    """Return a player's size before anything is allocated for it; 0 if `Player` will refuse it."""
+    if isinstance(entry, Player):
+        return entry.size
+    try:
+        size = values.whole(entry.get("size")) if isinstance(entry, Mapping) else 0
+    except GameError:
+        return 0
+    return size if size <= limits.PLAYER_SIZE else 0
+
+
 def _players(entries: Any) -> list[Player]:
     if not values.is_list(entries) or not len(entries):
         raise GameError("expected a list of at least one player", "players")
+    limits.require_memory(40 * sum(map(_stated_size, entries)), "this game")
     players: dict[str, Player] = {}
-    total = 0
     for index, entry in enumerate(entries):
         with inside("players", index):
             player = entry if isinstance(entry, Player) else Player.from_data(entry)
             if player.name in players:
                 raise GameError("this name is repeated; each player needs its own", "name", player=player.name)
-        total += player.size
-        limits.require_memory(40 * total, "this game")
         players[player.name] = player
     return list(players.values())

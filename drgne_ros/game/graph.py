@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -48,14 +48,12 @@ class Graph:
     def _listed(self, data: Any) -> list[tuple[int, int]]:
         if not values.is_list(data):
             raise GameError(f"expected a list of [tail, head], found {values.describe(data)}")
+        _require_few_edges(len(data))
         index = {name: position for position, name in enumerate(self.names)}
         edges: dict[frozenset[str], tuple[int, int]] = {}
         for position, entry in enumerate(data):
             with inside(position):
-                tail, head = edge_ends(entry)
-                for name in (tail, head):
-                    if name not in index:
-                        raise GameError(f"no player is named {name!r}{values.suggestion(name, index)}")
+                tail, head = edge_ends([_player_named(name, index) for name in edge_ends(entry)])
             if frozenset((tail, head)) in edges:
                 self.notes.append(f"edge [{tail!r}, {head!r}] is left out: a repeated or opposite edge adds nothing")
             else:
@@ -129,12 +127,23 @@ def edge_ends(entry: Any) -> tuple[str, str]:
     return tail, head
 
 
+def _player_named(name: str, names: Collection[str]) -> str:
+    found = name if name in names else values.lookalike(name, names)
+    if found is None:
+        raise GameError(f"no player is named {name!r}{values.suggestion(name, names)}")
+    return found
+
+
+def _require_few_edges(count: int) -> None:
+    if count > limits.EDGES:
+        raise GameError(f"the limit is {limits.EDGES:,} edges; use a sparser graph")
+
+
 def _edges_of(kind: str, count: int) -> list[tuple[int, int]]:
     if kind == "star":
         return [(0, leaf) for leaf in range(1, count)]
     if kind == "complete":
-        if count * (count - 1) // 2 > limits.EDGES:
-            raise GameError(f"the limit is {limits.EDGES:,} edges; use a sparser graph")
+        _require_few_edges(count * (count - 1) // 2)
         return list(itertools.combinations(range(count), 2))
     path = [(node, node + 1) for node in range(count - 1)]
     return [*path, (count - 1, 0)] if kind == "ring" and count > 2 else path

@@ -31,9 +31,10 @@ class Shared:
                 self.names = [values.text(name) for name in names]
                 if len(self.names) != self.count:
                     raise GameError(f"wrong shape: expected {self.count} names, found {len(names)}")
-                if len(set(self.names)) < self.count:
-                    at = next(k for k, name in enumerate(self.names) if name in self.names[:k])
-                    raise GameError(f"the name {self.names[at]!r} is repeated", at)
+                first: dict[str, int] = {}
+                for at, name in enumerate(self.names):
+                    if first.setdefault(name, at) != at:
+                        raise GameError(f"the name {name!r} is repeated", at)
 
     @property
     def scale(self) -> float:

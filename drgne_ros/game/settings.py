@@ -70,7 +70,7 @@ class Settings:
 
     def changed(self, data: Any) -> Settings:
         """Return these settings with the keys of the mapping `data` checked and applied."""
-        changes = {}
+        changes: dict[str, Any] = {}
         for key, value in values.mapping({} if data is None else data, KEYS).items():
             with inside(key):
                 unset = KEYS[key].default is None and isinstance(value, str) and value.lower() == "auto"

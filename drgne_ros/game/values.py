@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -31,7 +32,7 @@ def describe(value: object) -> str:
         return "nothing"
     if isinstance(value, Mapping):
         return "a mapping"
-    return "a list" if is_list(value) else repr(value)[:60]
+    return "a list" if is_list(value) else repr(value.item() if isinstance(value, np.generic) else value)[:60]
 
 
 def is_list(value: object) -> bool:
@@ -181,9 +182,12 @@ def matrix(value: Any, rows: int | None, columns: int | None) -> Array:
 
 
 def _rows(value: Any) -> Array:
-    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiu":
-        if (np.abs(value) <= LARGEST).all():
-            return np.array(value, dtype=float)
+    if isinstance(value, np.ndarray):
+        if value.ndim == 2 and value.dtype.kind in "fiu":
+            result = np.array(value, dtype=float, order="C")
+            if (np.abs(result) <= LARGEST).all():
+                return result
+        value = value.tolist()
     if all(type(row) is list for row in value) and len(set(map(len, value))) == 1:
         flat = _at_once([entry for row in value for entry in row])
         if flat is not None:
@@ -204,11 +208,11 @@ def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
     """Return the fields `lower` and `upper`; one that is left out is infinite."""
     with inside("lower"):
         low = vector(-math.inf if lower is None else lower, size, infinite=True)
-        if (low == math.inf).any():
+        if math.inf in low:
             raise GameError("a lower bound cannot be +inf")
     with inside("upper"):
         high = vector(math.inf if upper is None else upper, size, infinite=True)
-        if (high == -math.inf).any():
+        if -math.inf in high:
             raise GameError("an upper bound cannot be -inf")
     if (low > high).any():
         at = int(np.argmax(low > high))
@@ -237,8 +241,20 @@ def choice(value: Any, options: Collection[str]) -> str:
     return word
 
 
+def lookalike(word: str, known: Collection[str]) -> str | None:
+    """Return the known word that differs only in how its accents or spaces are encoded, if there is just one."""
+    alike = [other for other in known if _appearance(other) == _appearance(word)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _appearance(word: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", word).split())
+
+
 def suggestion(word: str, known: Collection[str]) -> str:
     """Return the end of a message about a misspelt word."""
+    if alike := lookalike(word, known):
+        return f"; {alike!r} differs only in its spaces or in how its accents are encoded, so copy that"
     close = difflib.get_close_matches(word, known, n=1) or difflib.get_close_matches(word.lower(), known, n=1)
     if close:
         return f"; did you mean {close[0]!r}?"

@@ -19,7 +19,10 @@ class Coupling:
         self.blocks: dict[str, values.Array] = {}
         for name, block in data.items():
             with inside(str(name)):
-                self.blocks[values.text(name)] = values.matrix(block, size, None)
+                if values.text(name) in self.blocks:
+                    raise GameError("this name is repeated")
+                if block is not None:
+                    self.blocks[values.text(name)] = values.matrix(block, size, None)
 
     def add_to(self, model: Model) -> None:
         """Set the blocks that are not zero."""

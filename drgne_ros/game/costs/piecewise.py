@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drgne_ros.game import values
+from drgne_ros.game import limits, values
 from drgne_ros.game.errors import GameError, inside
 from drgne_ros.game.model import Hinges, Model
 
@@ -30,6 +30,7 @@ class Tariff:
                 raise GameError("a slope below the one before it makes the cost not convex")
         with inside("of"):
             self.of = values.matrix(fields["of"], None, size) if "of" in fields else None
+        self.floats = 2 * len(self.breaks) * (size if self.of is None else len(self.of))  # held by its hinges
 
     def add_to(self, model: Model) -> None:
         """Write f as its first slope, and one hinge for each break."""
@@ -52,10 +53,11 @@ class Piecewise:
         self.tariffs: list[Tariff] = []
         if isinstance(data, Mapping) or not values.is_list(data):
             self.tariffs.append(Tariff(data, size))
-            return
-        for index, entry in enumerate(data):
-            with inside(index):
-                self.tariffs.append(Tariff(entry, size))
+        else:
+            for index, entry in enumerate(data):
+                with inside(index):
+                    self.tariffs.append(Tariff(entry, size))
+        limits.require_memory(sum(tariff.floats for tariff in self.tariffs), "this cost")
 
     def add_to(self, model: Model) -> None:
         """Add every tariff."""

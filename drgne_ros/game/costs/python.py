@@ -59,8 +59,8 @@ class PythonCost:
     @cached_property
     def target(self) -> Any:
         """The user's object."""
-        made = self.source
-        if isinstance(made, str):
+        made: Any = self.source
+        if isinstance(self.source, str):
             made = self._guarded(f"importing {made}", self._import)
         if isinstance(made, type) or not hasattr(made, "value"):
             made = self._guarded("building the cost", lambda: made(**self.args))
