@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import chain
 from typing import Any
 
 from drgne_ros.game import limits, values
@@ -35,9 +36,17 @@ def settle(node: Any, path: tuple[Key, ...] = ()) -> Any:
     _require_sound(node, path)
     if isinstance(node, dict):
         return {key: None if _left_out(key, entry) else settle(entry, (*path, key)) for key, entry in node.items()}
-    if isinstance(node, list) and not {list, dict}.isdisjoint(map(type, node)):
+    if isinstance(node, list) and not _is_plain_table(node, len(path)):
         return [settle(entry, (*path, index)) for index, entry in enumerate(node)]
     return node
+
+
+def _is_plain_table(node: list[Any], depth: int) -> bool:
+    """Tell a vector or a matrix, which needs no change, without a call for each row."""
+    kinds = set(map(type, node))
+    if kinds == {list} and depth + 1 < limits.NESTING:
+        kinds = set(map(type, chain.from_iterable(node)))
+    return kinds.isdisjoint((list, dict))
 
 
 def _left_out(key: str, entry: Any) -> bool:

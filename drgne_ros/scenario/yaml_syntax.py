@@ -11,6 +11,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import yaml
@@ -26,7 +27,7 @@ _STANDARD = "tag:yaml.org,2002:"
 _TEXT_TAGS = ("!", f"{_STANDARD}str")
 _TAGS = (*_TEXT_TAGS, *(_STANDARD + kind for kind in ("int", "float", "bool", "null", "seq", "map")))
 _SURROGATE_PAIR = re.compile(r"\\u[dD][89abAB][\da-fA-F]{2}\\u[dD][c-fC-F][\da-fA-F]{2}")
-_WIDE_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
+_LAYOUT = re.compile(r"^[- \xa0]*(?:\w+:[ \xa0]+)?", re.MULTILINE)  # a line up to its value
 _BLANK_LINE = re.compile(r"^[ \t]+(?=#|$)", re.MULTILINE)
 _MERGE = "<<"
 
@@ -103,11 +104,7 @@ class _Builder:
         while (event := next_event()) is not None:
             kind = type(event)
             if kind is scalar:
-                value = event.value
-                if event.style or event.tag or event.anchor:
-                    value = self._marked_scalar(event)
-                else:
-                    value = bare(value)
+                value = self._marked_scalar(event) if event.style or event.tag or event.anchor else bare(event.value)
                 self.size += 1
             elif kind is yaml.SequenceStartEvent or kind is yaml.MappingStartEvent:
                 top = self._open(event)
@@ -178,7 +175,7 @@ class _Builder:
             self.lines.update({(id(items), index): _line(event) for index, event in enumerate(events)})
         elif not closed.height and not self._holds_names():
             words = [item if isinstance(item, Bare) else "text" for item in items]
-            marks = ["," if _touch(*pair) else ", " for pair in zip(events, events[1:], strict=False)]
+            marks = ["," if _touch(*pair) else ", " for pair in pairwise(events)]
             entries = "".join(mark + word for mark, word in zip(["", *marks], words, strict=False))
             if number := commas.suspect(entries):
                 raise _fault(commas.ambiguous(number), events[entries.count(",", 0, entries.index(number))])
@@ -196,9 +193,9 @@ class _Builder:
             key, value, event = items[index], items[index + 1], events[index]
             if not isinstance(key, str):
                 raise _fault("a key must be a word, not a list or a mapping", event)
-            if index and value == "" and _touch(events[index - 1], event) and closed.start.flow_style:
-                if commas.is_decimal(number := f"{items[index - 1]},{key}"):
-                    raise _fault(commas.ambiguous(number), event)
+            cut_off = value == "" and index > 0 and closed.start.flow_style and _touch(events[index - 1], event)
+            if cut_off and commas.is_decimal(number := f"{items[index - 1]},{key}"):
+                raise _fault(commas.ambiguous(number), event)
             if key in lines:
                 raise _fault(f"the key {key!r} is repeated, after line {lines[key]}; keep one", event)
             lines[key] = _line(event)
@@ -224,8 +221,8 @@ class _Builder:
 
 def _prepared(text: str) -> str:
     """Mend what the parser would refuse although it has one meaning. Every line keeps its number."""
-    if "\xa0" in text:  # text copied from a web page is indented with no-break spaces
-        text = _WIDE_INDENT.sub(lambda indent: " " * len(indent[0]), text)
+    if "\xa0" in text:  # text copied from a web page is laid out with no-break spaces
+        text = _LAYOUT.sub(lambda layout: layout[0].replace("\xa0", " "), text)
     if "\t" in text:
         text = _BLANK_LINE.sub(lambda indent: " " * len(indent[0]), text)
     return _SURROGATE_PAIR.sub(lambda pair: "\\U" + format(ord(json.loads(f'"{pair[0]}"')), "08x"), text)
@@ -262,6 +259,10 @@ def _explain(text: str, error: Any) -> GameError:
     if error.context and context is not None and context.line != mark.line:
         cause += f", {error.context} that starts on line {context.line + 1}"
     line = min(mark.line, text.rstrip().count("\n"))
-    if "\t" in lines[line][: len(lines[line]) - len(lines[line].lstrip())]:
+    if "nesting depth" in cause:  # newer libyaml has a limit of its own, which its look-ahead can reach first
+        cause = TOO_DEEP
+    elif "\t" in lines[line][: len(lines[line]) - len(lines[line].lstrip())]:
         cause = "not valid YAML: this line is indented with a tab; use spaces"
+    elif lines[line].startswith("```"):
+        cause = "this line is a Markdown fence, not part of the data; remove it"
     return LineError(cause, line + 1)
