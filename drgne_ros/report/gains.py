@@ -20,13 +20,13 @@ REACH = 10  # where no bound stops a variable, it may move this many times its n
 
 
 class Deviation(NamedTuple):
-    """The best change of one player's decision that was found, and the cost that it saves."""
+    """The best change of one player's decision that was found, and the cost that it saves, or NaN."""
 
     step: Array
     gain: float
 
 
-def deviations(forces: Forces, multiplier: Array, tolerance: float) -> dict[str, Deviation]:
+def deviations(forces: Forces, multiplier: Array) -> dict[str, Deviation]:
     """Return every player's best deviation. A shared row that is already broken may not get worse."""
     game = forces.game
     yards, traded = forces.yards(multiplier), game.traded(forces.decisions)
@@ -35,33 +35,36 @@ def deviations(forces: Forces, multiplier: Array, tolerance: float) -> dict[str,
     groups.append([player for player in game.players if player.model.python and not has_solver(player)])
     found = {}
     for players in filter(None, groups):
-        replies = _replies(forces, players, yards, multiplier, tolerance)
+        replies = _replies(forces, players, yards, multiplier)
         for player in players:
-            own, reply = forces.decisions[player.name], replies[player.name]
+            own = forces.decisions[player.name]
+            reply = replies.get(player.name, own)
             try:
                 gain = _cost(forces, player, own, traded) - _cost(forces, player, reply, traded)
             except CostError:
                 if not has_solver(player):
                     raise
                 gain = np.nan  # the decision lies outside a set that only the solver knows
-            found[player.name] = Deviation(reply - own, 0.0 if gain <= 0 else gain)
+            found[player.name] = Deviation(reply - own, max(gain, 0.0) if player.name in replies else np.nan)
     return {name: found[name] for name in game.sizes}
 
 
-def _replies(
-    forces: Forces, players: Sequence[Player], yards: dict[str, Array], multiplier: Array, tolerance: float
-) -> dict[str, Array]:
-    """Solve the players' separate problems side by side, in one program."""
+def _replies(forces: Forces, players: Sequence[Player], yards: dict[str, Array], multiplier: Array) -> dict[str, Array]:
+    """Solve the players' separate problems side by side, in one program. Leave out replies that break a row."""
     stack = Stack(players)
     point, yard = stack.join(forces.decisions), stack.join(yards)
     program = _program(forces, stack, point, yard)
     smooth = SmoothCosts(stack, stack.units(forces.length, yard, together=False), point, forces.decisions)
     if has_solver(players[0]):
         slope = -stack.join(forces.affine) - multiplier @ players[0].uses
-        answer = OwnSolvers(smooth, slope).solve(program, point, yard / forces.length, max(tolerance, 1e-8), 60)
+        answer = OwnSolvers(smooth, slope).settle(program, point, yard / forces.length, 1e-6)
     else:
         answer = smooth.solve(program, point, 1e-8, steps=20)
-    return stack.split(answer.point)
+    level, rows = program.rows @ answer.point, program.rows
+    excess = np.maximum(program.rows_lower - level, level - program.rows_upper)
+    broken = excess > 1e-5 * (abs(rows) @ (forces.length + np.abs(answer.point)))
+    failed = set(stack.owner[rows.column[broken[rows.row]]].tolist())
+    return {player.name: answer.point[span] for index, (player, span) in enumerate(stack) if index not in failed}
 
 
 def _program(forces: Forces, stack: Stack, point: Array, yard: Array) -> Program:
@@ -75,6 +78,13 @@ def _program(forces: Forces, stack: Stack, point: Array, yard: Array) -> Program
         linear=stack.join(forces.affine) - program.gradient(point),
         lower=np.where(point - program.lower < 1e5 * reach, program.lower, point - reach),
         upper=np.where(program.upper - point < 1e5 * reach, program.upper, point + reach),
+    )
+    own_level = program.rows @ point  # the decision may be a rounding error outside its own rows
+    equal = program.rows_lower == program.rows_upper
+    program = replace(
+        program,
+        rows_lower=np.where(equal, own_level, np.minimum(program.rows_lower, own_level)),
+        rows_upper=np.where(equal, own_level, np.maximum(program.rows_upper, own_level)),
     )
     use, equal = game.use(forces.decisions), shared.lower == shared.upper
     down = np.where(equal, 0.0, np.minimum(shared.lower - use, 0.0))

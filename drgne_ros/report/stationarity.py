@@ -94,13 +94,9 @@ class Forces:
         program = stack.program().plus(Sparse.diagonal(weights), point, push)
         if has_solver(players[0]):
             solvers = OwnSolvers(SmoothCosts(stack, units, point, self.decisions), -push)
-            answer = solvers.solve(program, point, weights, accuracy, 60)
-            for stiffer in (1e1, 1e3, 1e5, 1e2, 1e4):  # the hidden cost's curvature is not in the yardstick
-                if answer.error > accuracy:
-                    again = solvers.solve(program, answer.point, stiffer * weights, accuracy / stiffer, 60)
-                    answer = min(answer, again._replace(error=again.error * stiffer), key=lambda found: found.error)
+            answer = solvers.settle(program, point, weights, accuracy)
         else:
-            answer = interior.solve(program, point, units, accuracy)
+            answer = interior.solve(program, point, units, min(accuracy, 1e-12))
         steps = stack.split(np.abs(answer.point - point) / self.length)
         return {name: float(step.max()) + answer.error for name, step in steps.items()}
 

@@ -232,9 +232,7 @@ class _Judge:
         """Fail a gain only if it is large against the cost, and more than the tolerances can explain."""
         yards = forces.yards(multiplier)
         unused_room = 2 * self.margin * np.abs(multiplier)
-        for player, (step, gain) in zip(
-            self.game.players, deviations(forces, multiplier, self.tolerance).values(), strict=True
-        ):
+        for player, (step, gain) in zip(self.game.players, deviations(forces, multiplier).values(), strict=True):
             name = player.name
             self.gains[name] = gain
             cost = forces.length * (forces.force[name] + yards[name]).sum()

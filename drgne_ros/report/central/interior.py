@@ -13,7 +13,8 @@ from drgne_ros.report.central.sparse import Sparse
 from drgne_ros.report.central.standard import Standard
 
 _ITERATIONS = 150
-_PATIENCE = 6  # iterations without a better error, once that is near the level of rounding
+_REACHES = (1.0, 1e3, 1e6)  # the path stalls if the solution lies far beyond the first slacks, so start again wider
+_ROUNDING = 1e-8  # below this error, a stall is put down to rounding
 _CENTRALITY = 1e-3  # no product of slack and multiplier falls further below their mean
 
 
@@ -24,20 +25,29 @@ def solve(program: Program, around: Array, units: Units, accuracy: float) -> Ans
     """
     with np.errstate(all="ignore"):
         form = Standard(program, around, units)
-        path = _Path(form)
-        best, waited = (path.point, np.zeros_like(path.dual), np.inf), 0
-        for _ in range(_ITERATIONS):
-            error = path.measure()
-            waited = 0 if error < 0.9 * best[2] else waited + 1
-            if error < best[2]:
-                best = (path.point, path.settled_dual(), error)
-            if error <= accuracy or not np.isfinite(error) or (waited > _PATIENCE and best[2] < 1e-8):
+        attempts = []
+        for reach in _REACHES:
+            attempts.append(_follow(_Path(form, reach), accuracy))
+            if attempts[-1][2] <= max(accuracy, _ROUNDING):
                 break
-            try:
-                path.advance()
-            except np.linalg.LinAlgError:
-                break
-        return form.answer(*best)
+        return form.answer(*min(attempts, key=lambda attempt: attempt[2]))
+
+
+def _follow(path: _Path, accuracy: float) -> tuple[Array, Array, float]:
+    """Return the best v, z and error along the path."""
+    best, waited = (path.point, np.zeros_like(path.dual), np.inf), 0
+    for _ in range(_ITERATIONS):
+        error = path.measure()
+        waited = 0 if error < 0.9 * best[2] else waited + 1
+        if error < best[2]:
+            best = (path.point, path.settled_dual(), error)
+        if error <= accuracy or not np.isfinite(error) or waited > (6 if best[2] < _ROUNDING else 25):
+            break
+        try:
+            path.advance()
+        except np.linalg.LinAlgError:
+            break
+    return best
 
 
 def centre(program: Program, around: Array, units: Units) -> Array:
@@ -51,11 +61,11 @@ def centre(program: Program, around: Array, units: Units) -> Array:
 class _Path:
     """The iterate: `point` (v), `dual` (z), and a `slack` for each inequality."""
 
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: Standard, reach: float) -> None:
         self.form = form
         self.free = slice(form.fixed, None)
         limit = form.limit[self.free]
-        reach = max(1.0, np.max(-limit, initial=0.0), np.max(np.abs(form.limit[: form.fixed]), initial=0.0))
+        reach = max(reach, np.max(-limit, initial=0.0), np.max(np.abs(form.limit[: form.fixed]), initial=0.0))
         self.point = np.zeros(form.size)
         self.slack = np.maximum(limit, reach)
         self.dual = np.concatenate([np.zeros(form.fixed), reach * max(reach, np.abs(form.linear).max()) / self.slack])

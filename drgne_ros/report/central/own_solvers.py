@@ -53,6 +53,20 @@ class OwnSolvers:
         _find_zero(sweep, root * start[hidden] - self.slope[hidden] / root, steps)
         return best
 
+    def settle(self, program: Program, start: Array, weights: Array, accuracy: float) -> Answer:
+        """Solve with several multiples of `weights`, which know nothing of the hidden costs' curvature.
+
+        A stiffer pull shortens every move, so its error counts for that much more.
+        """
+        best = Answer(start, np.zeros(len(program.rows_lower)), np.inf)
+        for stiffer in (1.0, 1e1, 1e3, 1e5, 1e2, 1e4):
+            answer = self.solve(program, best.point, stiffer * weights, accuracy / stiffer, 60)
+            if answer.error * stiffer < best.error:
+                best = answer._replace(error=answer.error * stiffer)
+            if best.error <= accuracy:
+                break
+        return best
+
     def _proxes(self, point: Array, center: Array, weights: Array, accuracy: Array) -> tuple[Array, Array]:
         """Return `point` with each solver's answer in place, and the solvers' bounds on their errors."""
         decisions = self.smooth.held or self.stack.split(point)

@@ -1,0 +1,1 @@
+"""One file for each picture that `plots.draw` writes."""
