@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from drgne_ros.game import values
 from drgne_ros.game.errors import GameError, inside
 from drgne_ros.game.game import FORMAT, require_format
+from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
 
 STATUSES = ("converged", "iteration_limit", "infeasible", "diverged", "timeout", "interrupted")
@@ -79,3 +82,9 @@ class Result:
             iterations_run=read("iterations_run", lambda value: values.whole(value, 0), 0),
             message=read("message", str, ""),
         )
+
+
+def not_started(players: Sequence[Player], status: str, method: str, message: str = "") -> Result:
+    """Return the result of seated players whose run ended before its first iteration."""
+    decisions = {player.name: np.clip(0.0, player.lower, player.upper) for player in players}
+    return Result(status, method, 0, decisions, np.zeros(len(players[0].uses)), message=message)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import zipfile
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,9 @@ import numpy as np
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import FORMAT, Game, require_format
 from drgne_ros.game.values import Array
+from drgne_ros.splitting.iteration import PlayerIteration
 
+Rows = dict[str, dict[int, Array]]
 _FLOATS_AN_OCTAVE = 1_000_000  # what all players together keep each time the iterations double
 _ARRAYS = ("iterations", "decisions", "estimates", "multipliers", "steps")
 
@@ -52,25 +53,37 @@ class Record:
 
 
 class Observer:
-    """Keeps one player's iterates: all of the first ones, then ever fewer, so memory stays small."""
+    """Keeps the players' iterates: all of the first ones, then ever fewer, so memory stays small.
 
-    def __init__(self, players: int, width: int) -> None:
-        self._density = max(4, min(128, _FLOATS_AN_OCTAVE // (players * max(width, 1))))
-        self._last: Array | None = None
-        self.rows: dict[int, Array] = {}  # by iteration: squared step, squared length, x, y, lambda
+    `rows` holds, by player and iteration: the squared step and length of y (of x where there is
+    no y), then x, y or p, and lambda.
+    """
 
-    def __call__(self, iteration: int, decision: Array, estimate: Array, multiplier: Array, moving: Array) -> None:
-        """See an iterate. `moving` is what the step is measured on: y, or x where there is no y."""
-        if iteration == 1:
-            self.rows.clear()
-        if iteration % (1 << (iteration // (2 * self._density)).bit_length()) == 0:
-            step = moving if self._last is None else moving - self._last
-            self.rows[iteration] = np.concatenate([[step @ step, moving @ moving], decision, estimate, multiplier])
-        self._last = moving.copy()
+    def __init__(self) -> None:
+        self.rows: Rows = {}
+        self._last: dict[str, Array] = {}
+
+    def __call__(self, iteration: PlayerIteration) -> None:
+        """See a batch after its first half step."""
+        players, terms, count = iteration.players, iteration.terms, iteration.iteration
+        density = max(4, min(64, _FLOATS_AN_OCTAVE // (terms.count * max(terms.width, 1))))
+        kept, kept_next = (at % (1 << (at // (2 * density)).bit_length()) == 0 for at in (count, count + 1))
+        if not (kept or kept_next):
+            return
+        estimates, multipliers = players.duals()
+        for index, (player, own) in enumerate(zip(players.batch.players, players.batch.slices, strict=True)):
+            moving = estimates[index] if terms.full else players.decision[own]
+            if count == 1:
+                self.rows[player.name], self._last[player.name] = {}, 0 * moving
+            step, self._last[player.name] = moving - self._last[player.name], moving
+            if kept:
+                parts = [step @ step, moving @ moving], players.decision[own], estimates[index], multipliers[index]
+                self.rows[player.name][count] = np.concatenate(parts)
 
 
-def assemble(game: Game, method: str, observed: Sequence[dict[int, Array]]) -> Record | None:
-    """Join the `rows` of every player's observer, in player order. None if they share no iterate."""
+def assemble(game: Game, method: str, rows_by_player: Rows) -> Record | None:
+    """Join the `rows` of every player's observer. None if they share no iterate."""
+    observed = [rows_by_player.get(name, {}) for name in game.sizes]
     iterations = sorted(set.intersection(*(set(rows) for rows in observed)))
     if not iterations:
         return None

@@ -1,7 +1,8 @@
 """Algorithm 2 of Huang and Hu: both half steps, for players and for edges.
 
 A player's shared state is `[y; lambda]` and an edge's `[mu; z]`; under the aggregative method they
-are `[p; lambda]` and the z of both. A `gap` is the head's state minus the tail's. Names that end
+are `[p; lambda]` and the z of both, where a merged row holds `p + lambda`.
+ A `gap` is the head's state minus the tail's. Names that end
 in `_tilde` are the paper's. docs/method.md derives the two departures from the printed form:
 
 - An edge keeps `[mu~; z~] - step * gap~`, which changes only with the first half step's gap.
@@ -24,7 +25,8 @@ class Players:
 
     def __init__(self, batch: Batch, steps: PlayerSteps) -> None:
         self.decision = self.decision_tilde = self.anchor = np.zeros(len(batch.owner))
-        self.state = self.state_tilde = np.zeros((len(batch.players), batch.terms.width))
+        self.state = self.state_tilde = self._share = np.zeros((len(batch.players), batch.terms.width))
+        self.background = np.zeros(batch.terms.shared.count)
         self.recentre(batch, steps, warm=False)
 
     def recentre(self, batch: Batch, steps: PlayerSteps, *, warm: bool = True) -> None:
@@ -33,7 +35,24 @@ class Players:
         self.local = LocalProblems(batch, steps.weights + steps.proximal, self.decision if warm else None)
         self.decision_tilde, self.state_tilde = self.decision, self.state
         self.move_anchor()
+        self.set_background(self.background)
         self._shift: tuple[Array, Array] | None = None
+
+    def set_background(self, total: Array) -> None:
+        """Learn the sum of all backgrounds. It fills a shared row but does not move a price riding on it."""
+        terms = self.batch.terms
+        self.background = total
+        self._base = np.zeros(self.state.shape)
+        self._base[:, terms.split :] = terms.row_slopes * (terms.count * self.batch.background - total)
+
+    def duals(self) -> tuple[Array, Array]:
+        """Return each player's y or p, and its lambda, with merged rows taken apart."""
+        terms = self.batch.terms
+        rows, merged = slice(terms.split, None), list(terms.merged)
+        if not merged:
+            return self.state[:, : terms.split], self.state[:, rows]
+        price = terms.count * terms.row_slopes * self._share[:, rows] / self.steps.state[:, rows] + self._base[:, rows]
+        return np.hstack([self.state[:, : terms.split], price[:, merged]]), self.state[:, rows] - price
 
     def move_anchor(self) -> None:
         """Take a step of the proximal outer loop."""
@@ -65,11 +84,11 @@ class Players:
 
         # lambda_i: the prox of the support function of the player's share of the limits
         state += steps.state * blocks.times(self.decision - self.decision_tilde).reshape(tilde.shape)
-        state -= np.minimum(np.maximum(state, steps.share_lower), steps.share_upper)
+        wanted = state if full else (state - self._base) * steps.firmness
+        self._share = np.minimum(np.maximum(wanted, steps.share_lower), steps.share_upper)
+        state -= self._share
         if full:
             state.put(batch.own, self.decision)
-        else:
-            state *= steps.shrink
         self.state = state
 
     def second_half(self, pull: Array) -> None:

@@ -22,7 +22,7 @@ class Candidate:
 
     iteration: int
     decision: Array
-    state: Array
+    multiplier: Array  # summed over the batch
     use: Array  # of the dual rows, masked
     subgradient: Array  # of the own cost and set, without linear terms and other players
 
@@ -33,7 +33,7 @@ class Candidate:
         use = batch.coupling @ players.decision - 2 * pull[:, terms.variables :].sum(axis=0)
         use[terms.split - terms.variables :] += batch.background.sum(axis=0)
         subgradient = players.local.subgradient(players.local_pull, players.decision)
-        return cls(iteration, players.decision, players.state, use, subgradient)
+        return cls(iteration, players.decision, players.duals()[1].sum(axis=0), use, subgradient)
 
 
 def residual(players: Players, candidate: Candidate, verdict: Verdict) -> float:
@@ -49,24 +49,22 @@ def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float
     largest = verdict.scales[survey.LARGEST_DECISION]
     stacked = verdict.decisions if terms.full else None
     error, doubt = players.local.audit(candidate.decision, candidate.subgradient, stacked)
-    error += batch.linear + verdict.duals @ batch.coupling
+    traded = verdict.traded if stacked is None or terms.trades is None else terms.trades @ stacked
+    error += batch.linear + verdict.multiplier @ batch.uses
     if stacked is not None:
         error += batch.cross(np.tile(stacked, (len(batch.players), 1)))
+    else:
+        error += (terms.price.slope * traded) @ batch.trades
+    priced = np.abs(verdict.multiplier) @ np.abs(batch.uses)
     error = np.abs(error) + doubt
     if not np.isfinite(error).all():
         return UNKNOWN
     if batch.curvature.min() > 0 and not any(player.model.python for player in batch.players):
         rough = float((error / batch.curvature).max() / largest)  # cheap, and enough to say no
-        forces = np.abs(batch.linear) + np.abs(verdict.duals) @ np.abs(batch.coupling)
-        if rough > 4 * terms.settings.tolerance and (1e-3 * forces < batch.curvature * largest).all():
+        forces = np.abs(batch.linear) + priced
+        if rough > 1.5 * terms.settings.tolerance and (1e-4 * forces < batch.curvature * largest).all():
             return rough
 
-    markets = terms.split - terms.variables
-    traded = np.zeros(terms.price.count)
-    traded[terms.markets] = verdict.duals[:markets] / terms.price.slope[terms.markets]
-    if stacked is not None and terms.trades is not None:
-        traded = terms.trades @ stacked
-    priced = np.abs(verdict.duals[markets:]) @ np.abs(batch.uses)
     worst = 0.0
     for player, own in zip(batch.players, batch.slices, strict=True):
         others = players.local.others(player, stacked)

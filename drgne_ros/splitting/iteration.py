@@ -53,6 +53,11 @@ class PlayerIteration:
         """Whether the present iteration is the first of its block."""
         return self.iteration % self.terms.period == 1
 
+    @property
+    def residual(self) -> float:
+        """The last residual that the root announced."""
+        return UNKNOWN if self.verdict is None else float(self.verdict.scales[survey.LAST_RESIDUAL])
+
     def first_half(self, pull: Array, edges_tilde: Array) -> None:
         """Start the next iteration."""
         self.iteration += 1
@@ -92,8 +97,9 @@ class PlayerIteration:
             np.array([*rounded_down(np.array([size.max(), np.abs(batch.linear).max()])), residual]),
             newest.use,
             rounded_down(batch.by_player(np.abs(batch.uses) * size)).sum(axis=0),
-            newest.state[:, terms.split :].sum(axis=0),
+            newest.multiplier,
             decisions,
+            batch.background.sum(axis=0) * (terms.row_slopes != 0) if terms.merged and verdict is None else np.zeros(0),
             self._products(edges_tilde),
             self._motion() if verdict is None or verdict.scales[survey.LOOK] else np.zeros(0),
         )
@@ -141,6 +147,8 @@ class PlayerIteration:
                 players.decision_tilde, players.state_tilde = decision, state
         if forget:
             self._residuals.clear()
+        if len(verdict.background):
+            players.set_background(verdict.background)
         if verdict.scales[survey.MOVE_ANCHOR]:
             players.move_anchor()
         if len(verdict.tuning):
@@ -158,8 +166,9 @@ class EdgeIteration(Edges):
         super().__init__(shape, steps.step, steps.relaxation)
         self._ends = mixing.Ends()
 
-    def restart(self) -> None:
-        """Start again from the present state and the first tuning."""
+    def restart(self, cold: bool) -> None:
+        """Start again with the first tuning, from the present state or else from zero."""
+        self.state = np.zeros_like(self.state) if cold else self.state.copy()
         self.recentre(edge_steps(self.terms, self.terms.tuning).step)
         self._ends = mixing.Ends()
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drgne_ros.game.errors import CostError
+from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result
 from drgne_ros.game.values import Array
@@ -14,7 +14,7 @@ from drgne_ros.splitting import survey
 from drgne_ros.splitting.algorithm import pull_on
 from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.iteration import EdgeIteration, PlayerIteration
-from drgne_ros.splitting.referee import Ending, Referee
+from drgne_ros.splitting.referee import Ending, Referee, ending_for
 from drgne_ros.splitting.terms import Terms
 
 Watcher = Callable[[PlayerIteration], None]
@@ -27,8 +27,8 @@ def iterate(game: Game, terms: Terms, watch: Watcher | None = None) -> Result:
     try:
         with np.errstate(all="ignore"):
             ending = _loop(game, players, watch)
-    except CostError as error:
-        ending = Ending("diverged", str(error))
+    except GameError as error:
+        ending = ending_for(error)
     except KeyboardInterrupt:
         ending = Ending("interrupted")
     return result_of(players, ending)
@@ -70,11 +70,11 @@ def _loop(game: Game, players: PlayerIteration, watch: Watcher | None) -> Ending
 def result_of(players: PlayerIteration, ending: Ending) -> Result:
     """Return the batch's result: the ending's candidate, or else its last iterate."""
     terms, batch = players.terms, players.players.batch
-    iteration, decision, state = players.iteration, players.players.decision, players.players.state
+    iteration, decision = players.iteration, players.players.decision
     for candidate in players.candidates:
         if candidate.iteration == ending.iteration:
-            iteration, decision, state = candidate.iteration, candidate.decision, candidate.state
-    multiplier = state[:, terms.split :].mean(axis=0) if ending.multiplier is None else ending.multiplier
+            iteration, decision = candidate.iteration, candidate.decision
+    multiplier = players.players.duals()[1].mean(axis=0) if ending.multiplier is None else ending.multiplier
     decision, multiplier = (np.clip(np.nan_to_num(vector), -1e100, 1e100) for vector in (decision, multiplier))
     return Result(
         status=ending.status,

@@ -10,6 +10,8 @@ import numpy as np
 from drgne_ros.game import limits
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
+from drgne_ros.game.market import Price
+from drgne_ros.game.player import Player
 from drgne_ros.game.settings import Settings
 from drgne_ros.splitting import mixing, probing, scaling
 from drgne_ros.splitting.batch import Batch
@@ -23,6 +25,7 @@ RHO = 1.01
 RHO_CAP = 30.0
 PROXIMAL = 0.2
 ROWS = 1.0
+_ADVICE = "so the aggregative method cannot be used; set method: full"
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,19 @@ def asks_for_full(settings: Settings) -> bool:
 def bare_terms(game: Game, method: str) -> Terms:
     """Return terms with no tuning yet."""
     sizes = game.sizes if method == "full" else {}
-    rows = game.shared.count + (0 if sizes else int((game.price.slope != 0).sum()))
+    merged = () if sizes or game.settings.steps == "paper" else _same_rows(game)
+    rows = game.shared.count + (0 if sizes else int((game.price.slope != 0).sum()) - len(merged))
     tuning = Tuning(np.ones(rows), AGREEMENT)
     depth, stiffness = game.graph.tree[1], np.ones(sum(sizes.values()))
-    return Terms(game.name, len(game.players), depth, game.shared, game.price, game.settings, method, tuning, sizes=sizes, stiffness=stiffness)
+    return Terms(game.name, len(game.players), depth, game.shared, game.price, game.settings, method, tuning, merged=merged, sizes=sizes, stiffness=stiffness)
+
+
+def _same_rows(game: Game) -> tuple[int, ...]:
+    """Return the sloped markets in which every player trades just what it uses of the row with that number."""
+    count = min(game.shared.count, game.price.count)
+    uses = np.hstack([player.uses[:count] for player in game.players])
+    trades = np.hstack([player.trades[:count] for player in game.players])
+    return tuple(np.flatnonzero((uses == trades).all(axis=1) & (game.price.slope[:count] != 0)).tolist())
 
 
 def plan(game: Game) -> Plan:
@@ -73,7 +85,6 @@ def plan(game: Game) -> Plan:
 
 def _obstacle(game: Game) -> GameError | None:
     """Try the Python costs, and return what rules the aggregative method out, if anything does."""
-    advice = "so the aggregative method cannot be used; set method: full"
     obstacle = None
     if any(player.model.python for player in game.players):
         batch = Batch(game.players, game.graph.degrees, bare_terms(game, "full"))
@@ -83,16 +94,19 @@ def _obstacle(game: Game) -> GameError | None:
                 others = Estimates(point, batch.terms.slices, player.name)
                 probing.require_convex(player, game.price.slope, point[own], sizes[own], others)
                 if len(game.players) > 1 and probing.reads_others(player, point[own]):
-                    obstacle = GameError(f"reads other players' decisions, {advice}", "cost", "python", player=player.name)
-    if (game.price.slope < 0).any():
-        return GameError(f"is negative, {advice}", "price", "slope")
-    for player in game.players:
-        if player.model.coupling:
-            return GameError(f"ties it to other players, {advice}", "cost", "coupling", player=player.name)
-        quadratic = player.model.quadratic
-        if (quadratic.ndim == 2 or quadratic.min() < 0) and not player.is_convex(game.price.slope):
-            return GameError(f"is convex only with the whole price, {advice}", "cost", "quadratic", player=player.name)
-    return obstacle
+                    obstacle = GameError(f"reads other players' decisions, {_ADVICE}", "cost", "python", player=player.name)
+    return next(filter(None, (aggregative_obstacle(player, game.price) for player in game.players)), obstacle)
+
+
+def aggregative_obstacle(player: Player, price: Price) -> GameError | None:
+    """Return what in a player's data rules the aggregative method out, if anything does."""
+    if player.model.coupling:
+        return GameError(f"ties it to other players, {_ADVICE}", "cost", "coupling", player=player.name)
+    if min(price.slope.tolist(), default=0.0) < 0:
+        return GameError(f"is negative, {_ADVICE}", "price", "slope")
+    if not player.is_convex(price.slope):
+        return GameError(f"is convex only with the whole price, {_ADVICE}", "cost", "quadratic", player=player.name)
+    return None
 
 
 def _plan_full(game: Game, batch: Batch) -> Plan:
@@ -143,21 +157,17 @@ def _plan_full(game: Game, batch: Batch) -> Plan:
         warnings.append(f"Condition {settings.condition.upper()} {wants}, so the run may not converge")
     if not proven:
         basis = warnings[-1] if warnings else "the game is at the edge of monotonicity"
-    elif python and stated is None and _python_couples(game, batch):
+    elif python and stated is None and terms.count > 1:
         proven, basis = False, "rho_mu is estimated from the Python costs at one point, and is raised if the run diverges"
     terms = replace(
         terms,
         tuning=Tuning(rows, AGREEMENT, rho, proximal),
-        proven=proven,
+        proven=proven and any(player.costs for player in game.players),  # owners may fill costs in later
         stiffness=stiffness,
         trades=batch.trades if game.price.slope.any() else None,
         bounds=(batch.lower, batch.upper) if python else None,
     )
     return Plan(terms, basis, warnings)
-
-
-def _python_couples(game: Game, batch: Batch) -> bool:
-    return len(game.players) > 1
 
 
 def _stated_rho(settings: Settings, jacobian: Jacobian) -> float | None:

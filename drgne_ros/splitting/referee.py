@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drgne_ros.game.errors import GameError
 from drgne_ros.game.values import Array
 from drgne_ros.game.yardstick import SMALLEST_DECISION
 from drgne_ros.splitting import survey
 from drgne_ros.splitting.balancing import Balancer
 from drgne_ros.splitting.iteration import accelerated
+from drgne_ros.splitting.local.projection import EmptySetError
 from drgne_ros.splitting.mixing import Mixer
 from drgne_ros.splitting.support import most_allowed
 from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict
@@ -30,6 +32,17 @@ class Ending:
     iteration: int = 0
     residual: float = UNKNOWN
     multiplier: Array | None = None
+
+    @property
+    def spoils_state(self) -> bool:
+        """Whether the iterates may have run far away, so that the next round does better from zero."""
+        return self.status in ("infeasible", "diverged")
+
+
+def ending_for(error: GameError, player: str | None = None) -> Ending:
+    """Return the ending for a local problem that could not be solved."""
+    error.player = error.player or player
+    return Ending("infeasible" if isinstance(error, EmptySetError) else "diverged", str(error))
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,7 @@ class Referee:
         self._blocks = 0
         self._pending: _Pending | None = None
         self._first_step = 0.0
+        self._background = np.zeros(terms.shared.count)
         self._probe = np.zeros(0)
         self._probes = 0
         self._next_probe = 2
@@ -76,13 +90,17 @@ class Referee:
                 if note:
                     return Ending(status, note, before.iteration, residual, before.mean)
 
-        markets = terms.split - terms.variables
+        if len(tally.background):
+            self._background = tally.background
+        traded, merged = np.zeros(terms.price.count), list(terms.merged)
+        traded[terms.markets] = tally.excess[: terms.split - terms.variables]
+        traded[merged] = (self._use(tally) - self._background)[merged]
         self.peak = max(self.peak, float(tally.peaks[survey.DECISION]))
         largest = max(tally.peaks[survey.DECISION], SMALLEST_DECISION * min(1.0, self.peak or 1.0))
         self._pending = self._judge_rows(tally)
         scales = np.array([largest, tally.peaks[survey.FORCE], residual, 0.0, 0.0, 0.0])
-        duals = np.concatenate([terms.price.slope[terms.markets] * tally.excess[:markets], self._pending.multiplier])
-        verdict = Verdict(scales, duals, tally.decisions, probe=self._suspect(tally, before, self._pending))
+        verdict = Verdict(scales, self._pending.multiplier, traded, tally.decisions, tally.background)
+        verdict.probe = self._suspect(tally, before, self._pending)
         self._steer(tally, verdict, step)
         self._blocks += 1
         return verdict
@@ -141,6 +159,6 @@ class Referee:
             verdict.mix, forget = self._mixer.choose(tally.products, tally.sums[survey.JUMP])
         else:
             forget = False
-        if forget:
+        if forget or tally.background.any():
             verdict.scales[survey.FORGET] = True
             self._mixer.forget()

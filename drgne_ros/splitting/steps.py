@@ -13,11 +13,13 @@ from drgne_ros.splitting.terms import Terms, Tuning
 SAFETY = 0.99  # each step's share of its bound
 
 # Weights of the bounds, for a rescaled game. They were fitted over the families in benchmarks/.
-COUPLING = 0.25
-EDGE = 0.2
-PENALTY = 0.02
-FLOOR = 0.3
-RELAXATION = 1.8
+COUPLING = 0.35
+EDGE = 0.9
+PENALTY = 0.2
+FLOOR = 0.4
+DEPTH = 0.8
+CROWD = 0.5
+RELAXATION = 1.7
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class PlayerSteps:
     state: Array  # tau1 and tau2 for the shared state
     proximal: Array
     relaxation: float
-    share_lower: Array  # tau2 * b_i at the lower limit; zero where an entry is free
+    share_lower: Array  # tau2 * b_i at the lower limit; zero for the entries of y
     share_upper: Array
-    shrink: Array  # the divisor of the price rows, inverted
+    firmness: Array  # 1 where an entry has no price, and less the steeper its price
 
 
 def _given(value: float | None, otherwise: Array | float) -> Array | float:
@@ -54,7 +56,8 @@ def edge_steps(terms: Terms, tuning: Tuning) -> EdgeSteps:
         step[:split], step[split:] = _given(settings.tau3, SAFETY), _given(settings.tau4, SAFETY)
         penalty[:split], penalty[split:] = _given(settings.rho_mu, tuning.rho_mu), _given(settings.rho_z, 1.0)
     else:
-        step[:split], step[split:] = tuning.agreement * terms.stiffness, EDGE * tuning.rows
+        spread = (max(terms.depth, 1) / 3) ** DEPTH / max(1, terms.count / 20) ** CROWD
+        step[:split], step[split:] = spread * tuning.agreement * terms.stiffness, spread * EDGE * tuning.rows
         penalty[:split] = _given(settings.rho_mu, tuning.rho_mu * terms.stiffness)
         penalty[split:] = _given(settings.rho_z, PENALTY * tuning.rows)
     return EdgeSteps(step, penalty, settings.relaxation or (1.0 if terms.plain else RELAXATION))
@@ -66,13 +69,15 @@ def player_steps(batch: Batch, stiffness: Array, tuning: Tuning) -> PlayerSteps:
     edges = edge_steps(terms, tuning)
     weights, inverse = _lemma_1(batch, edges) if terms.plain else _weighted(batch, edges, stiffness, tuning)
     state = 1 / inverse
-    lower, upper, shrink = np.zeros_like(state), np.zeros_like(state), np.ones_like(state)
+    lower, upper = np.zeros_like(state), np.zeros_like(state)
     rows = slice(terms.split, None)
     lower[:, rows] = state[:, rows] * (terms.shared.lower / terms.count - batch.background)
     upper[:, rows] = state[:, rows] * (terms.shared.upper / terms.count - batch.background)
     markets = slice(terms.variables, terms.split)
-    shrink[:, markets] = 1 / (1 + state[:, markets] / (terms.count * terms.price.slope[terms.markets]))
-    return PlayerSteps(weights, state, tuning.proximal * stiffness, edges.relaxation, lower, upper, shrink)
+    lower[:, markets], upper[:, markets] = -np.inf, np.inf
+    slopes = np.concatenate([np.zeros(terms.variables), terms.price.slope[terms.markets], terms.row_slopes])
+    firmness = state / (state + terms.count * slopes)
+    return PlayerSteps(weights, state, tuning.proximal * stiffness, edges.relaxation, lower, upper, firmness)
 
 
 def _lemma_1(batch: Batch, edges: EdgeSteps) -> tuple[Array, Array]:
@@ -100,7 +105,7 @@ def _weighted(batch: Batch, edges: EdgeSteps, stiffness: Array, tuning: Tuning) 
     size = np.abs(batch.coupling) / unit
     reach = batch.by_player(size)
     budget = COUPLING * tuning.rows
-    weights = unit * (size * (reach / (4 * budget))[batch.owner].T).sum(axis=0)
+    weights = stiffness * (size * (reach / (4 * budget))[batch.owner].T).sum(axis=0)
     inverse[:, terms.variables :] += budget * np.where(reach > 0, 1.0, 0.0 if terms.count > 1 else 1.0)
     if terms.full:
         weights += inverse.take(batch.own)

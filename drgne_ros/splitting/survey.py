@@ -28,6 +28,7 @@ class Tally:
     gross: Array  # by shared row: the use without cancellation, rounded down
     multiplier: Array
     decisions: Array  # under the full method, stacked; else empty
+    background: Array  # by shared row, in a round's first block if rows are merged; else empty
     products: Array  # of this block's residual with the remembered ones, and last with itself
     motion: Array  # squared moves since the last look, for balancing the steps
 
@@ -49,8 +50,10 @@ class Verdict:
     """What every node does at the end of a block."""
 
     scales: Array  # the entries named in `SCALES`
-    duals: Array  # the price change and the multiplier at which to audit the newest candidate
-    decisions: Array  # under the full method, that candidate's decisions
+    multiplier: Array  # at which to audit the newest candidate
+    traded: Array  # that candidate's total in each sloped market, under the aggregative method
+    decisions: Array  # that candidate's decisions, under the full method
+    background: Array  # as in the tally
     mix: Array = _vector()  # weights of the remembered block ends; empty for none
     tuning: Array = _vector()  # new weights for the steps; empty for none
     probe: Array = _vector()  # a direction in which the limits may be impossible; empty for none

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,8 @@ class Tuning:
 class Terms:
     """What all players agree on. The fields from `sizes` on are used by the full method only.
 
-    The dual rows are the sloped markets (aggregative method only) followed by the shared rows.
+    The dual rows are the sloped markets (aggregative method only) followed by the shared rows. A
+    market in `merged` has the same matrix as the shared row of its number, and rides on that row.
     """
 
     name: str
@@ -47,10 +49,31 @@ class Terms:
     method: str
     tuning: Tuning
     proven: bool = True  # whether `tuning` is known to satisfy a convergence condition
+    merged: tuple[int, ...] = ()
     sizes: dict[str, int] = field(default_factory=dict)
     stiffness: Array = field(default_factory=lambda: np.zeros(0))  # the scale of each variable
     trades: Array | None = None  # all players' trades side by side, where the price has a slope
     bounds: tuple[Array, Array] | None = None  # all players' boxes, where a cost is in Python
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the `public` entry of a part."""
+        data: dict[str, Any] = {"name": self.name, "count": self.count, "depth": self.depth, "method": self.method}
+        if self.shared.count:
+            data["shared"] = self.shared.to_data()
+        if self.price.count:
+            data["price"] = self.price.to_data()
+        if self.merged:
+            data["merged"] = list(self.merged)
+        tuning: dict[str, Any] = {"rows": self.tuning.rows.tolist()}
+        if self.full:
+            data["sizes"] = [[name, size] for name, size in self.sizes.items()]
+            if self.trades is not None:
+                data["trades"] = self.trades.tolist()
+            if self.bounds is not None:
+                data["bounds"] = {"lower": self.bounds[0].tolist(), "upper": self.bounds[1].tolist()}
+            tuning["stiffness"] = self.stiffness.tolist()
+            tuning.update(rho_mu=float(self.tuning.rho_mu), proximal=float(self.tuning.proximal), proven=self.proven)
+        return {**data, "tuning": tuning}
 
     @property
     def full(self) -> bool:
@@ -70,8 +93,17 @@ class Terms:
 
     @cached_property
     def markets(self) -> Array:
-        """Which markets have a dual row, as a mask."""
-        return (self.price.slope != 0) & (not self.full)
+        """Which markets have a dual row of their own, as a mask."""
+        own = (self.price.slope != 0) & (not self.full)
+        own[list(self.merged)] = False
+        return own
+
+    @cached_property
+    def row_slopes(self) -> Array:
+        """The slope of the price that rides on each shared row; mostly zero."""
+        slopes = np.zeros(self.shared.count)
+        slopes[list(self.merged)] = self.price.slope[list(self.merged)]
+        return slopes
 
     @cached_property
     def variables(self) -> int:

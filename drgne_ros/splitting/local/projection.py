@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from drgne_ros.game.errors import GameError
 from drgne_ros.game.values import Array
 
 _ROUNDING = 1e-13
 
 
-class EmptySetError(Exception):
+class EmptySetError(GameError):
     """A player's own limits cannot all be met."""
+
+    def __init__(self) -> None:
+        super().__init__("its own bounds, rows and ball cannot be met together")
 
 
 class Projection:

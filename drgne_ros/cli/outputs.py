@@ -1,0 +1,82 @@
+"""Where a run's result and pictures go. Paths are checked before the run."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from drgne_ros.game.errors import GameError, printable
+from drgne_ros.game.game import Game
+from drgne_ros.game.result import Result
+from drgne_ros.report.record import Rows, assemble
+from drgne_ros.scenario.writing import require_writable, write_atomically, write_result, write_scenario
+
+SCENARIO, RESULT, RECORD = "scenario.yaml", "result.json", "record.npz"
+
+
+def say(text: str) -> None:
+    """Print a message on standard error."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def made(folder: str | Path) -> Path:
+    """Return a folder that exists."""
+    path = Path(folder).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GameError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    return path
+
+
+class Outputs:
+    """`--out` and `--plots`."""
+
+    def __init__(self, out: str | None, plots: str | None, inputs: Sequence[str]) -> None:
+        self.folder = made(plots) if plots else None
+        self.paths = [Path(out).expanduser()] if out else []
+        if self.folder:
+            self.paths.append(self.folder / RESULT)
+        self._inputs = [Path(file).expanduser().resolve() for file in inputs]
+        for path in self.paths:
+            require_writable(path)
+            if path.resolve() in self._inputs:
+                raise GameError(f"{path}: the result would replace this input file")
+
+    def finish(self, result: Result, seconds: float, game: Game | None = None, rows: Rows | None = None) -> int:
+        """Write and summarise the result, draw if asked to, and return the exit status."""
+        residual = f", residual {result.residual:.1e}" if result.residual < float("inf") else ""
+        say(f"{result.status} after {result.iterations} iterations in {seconds:.1f} s ({result.method} method{residual})")
+        if result.message:
+            say(printable(result.message))
+        written = list(self.paths)
+        try:
+            for path in self.paths:
+                write_result(result, path)
+        except GameError as error:  # the disk filled or the folder went away: the result must not be lost
+            say(f"error: {error}")
+            print(json.dumps(result.to_data()))
+            return 1
+        if not self.paths:
+            print(json.dumps(result.to_data()))
+        if self.folder and game is not None:
+            written += self._draw(self.folder, game, result, rows or {})
+        if written:
+            say(printable("wrote " + ", ".join(map(str, dict.fromkeys(written)))))
+        return 0 if result.converged else 1
+
+    def _draw(self, folder: Path, game: Game, result: Result, rows: Rows) -> list[Path]:
+        if (folder / SCENARIO).resolve() not in self._inputs:
+            write_scenario(game, folder / SCENARIO)
+        record = assemble(game, result.method, rows)
+        if record is None:
+            (folder / RECORD).unlink(missing_ok=True)
+        else:
+            write_atomically(folder / RECORD, record.to_bytes())
+        if result.status == "interrupted":  # the user is waiting; `drgne plot` can draw later
+            return []
+        from drgne_ros.report.plots import draw
+
+        return draw(game, result, record, folder)

@@ -1,0 +1,35 @@
+"""`drgne solve`."""
+
+from __future__ import annotations
+
+import argparse
+import time
+
+from drgne_ros.cli import inputs
+from drgne_ros.cli.outputs import Outputs
+from drgne_ros.game.game import Game
+from drgne_ros.report.preflight import infeasible, planned
+from drgne_ros.report.progress import Progress
+from drgne_ros.report.record import Observer
+from drgne_ros.splitting.iteration import PlayerIteration
+from drgne_ros.splitting.memory import iterate
+
+
+def main(arguments: argparse.Namespace) -> int:
+    """Solve a scenario in memory."""
+    game = inputs.scenario(arguments.file, dict(arguments.set))
+    return solve_into(game, Outputs(arguments.out, arguments.plots, [arguments.file]))
+
+
+def solve_into(game: Game, outputs: Outputs) -> int:
+    """Solve a game with a progress line, and write what `outputs` asks for."""
+    started, progress, observer = time.monotonic(), Progress(), Observer()
+
+    def watch(iteration: PlayerIteration) -> None:
+        progress(iteration.iteration, iteration.residual)
+        if outputs.folder:
+            observer(iteration)
+
+    result = infeasible(game) or iterate(game, planned(game), watch)
+    progress.close()
+    return outputs.finish(result, time.monotonic() - started, game, observer.rows)

@@ -1,0 +1,101 @@
+"""Run some parts' nodes in this process until they end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from time import monotonic
+
+import numpy as np
+
+from drgne_ros.game.errors import GameError
+from drgne_ros.game.result import Result
+from drgne_ros.nodes.arbitrator_node import ArbitratorNode
+from drgne_ros.nodes.diagnostics import Diagnostics
+from drgne_ros.nodes.endpoint_node import EndpointNode
+from drgne_ros.nodes.plan import Options, merged
+from drgne_ros.nodes.player_node import PlayerNode
+from drgne_ros.nodes.runtime import Runtime, ros
+from drgne_ros.protocol.messages import REFUSED
+from drgne_ros.protocol.part import Part
+from drgne_ros.report.progress import Progress
+from drgne_ros.report.record import Observer, Rows
+
+TICK = 0.01  # seconds
+_BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
+_DISCOVERY = 1.0  # seconds that a short run stays up, so that subscribers to its decisions can find it
+_FEW = 8  # players in a process up to which each shows the parameters; beyond, the first does
+
+
+def host(parts: Sequence[Part], options: Options, orphaned: Callable[[], bool] = bool) -> tuple[Result, Rows]:
+    """Return the players' result, and what the observer saw if there is one."""
+    observer = Observer()
+    with ros(options.ros_args) as runtime, np.errstate(all="ignore"):
+        running = Host(runtime, parts, options, observer if options.record else None)
+        running.run(orphaned)
+    for node in running.players:
+        if node.endpoint.ending is not None and node.endpoint.ending.status == REFUSED:
+            raise GameError(f"the parts refuse each other: {node.endpoint.ending.note}")
+    return merged([node.endpoint.result() for node in running.players]), observer.rows
+
+
+class Host:
+    """The nodes of one process, and the one timer that serves them all."""
+
+    def __init__(self, runtime: Runtime, parts: Sequence[Part], options: Options, observer: Observer | None) -> None:
+        self._runtime, self._options, self._created = runtime, options, monotonic()
+        self._whole = len(parts) == parts[0].terms.count
+        self.players: list[PlayerNode] = []
+        self.nodes: list[EndpointNode] = []
+        for part in parts:
+            parameters = len(parts) <= _FEW or not self.players
+            self.players.append(PlayerNode(part, options, runtime.context, observer, parameters))
+            self.nodes.append(runtime.add(self.players[-1]))
+            for edge in part.arbitrated:
+                self.nodes.append(runtime.add(ArbitratorNode(part.agreement, edge, options, runtime.context)))
+        self._diagnostics = Diagnostics(self.nodes)
+        self._progress = Progress() if options.progress else None
+        self._rate = parts[0].terms.settings.rate
+
+    def run(self, orphaned: Callable[[], bool] = bool) -> None:
+        """Spin until every node may leave, or a signal comes."""
+        self._last = self._served = monotonic()
+        for node in self.nodes:
+            node.endpoint.start(monotonic())
+            node.flush()
+        try:
+            self._runtime.spin(min(TICK, max(0.25 / self._rate, 0.001)) if self._rate else TICK, lambda: self._tick() or orphaned())
+        finally:
+            if self._progress:
+                self._progress.close()
+        self._diagnostics.publish(monotonic())
+        leave_by = monotonic() + (0.2 if self._runtime.interrupted else 2.0)
+        for player in self.players:
+            player.deliver(max(leave_by - monotonic(), 1e-3))
+
+    def _tick(self) -> bool:
+        now = monotonic()
+        away, self._last = now - self._last, now
+        busy = False
+        for node in self.nodes:
+            busy, node.heard = busy or node.heard, False
+            if away > 1.0:  # a slow cost or a suspended process, not the peers' silence
+                node.endpoint.excuse(away)
+        serve = not busy or now - self._served > _BUSY
+        for node in self.nodes:
+            node.endpoint.tick(now, resend=serve and not (busy and self._whole))
+            node.flush()
+        if serve:
+            self._served = now
+        self._diagnostics.tick(now)
+        first = self.players[0].endpoint
+        if self._progress:
+            self._progress(*first.progress(), self._note(now))
+        if first.ending is None or (now < self._created + _DISCOVERY and first.last_settled):
+            return False
+        return all(node.endpoint.done(now, 0.0) if self._whole else node.endpoint.done(now) for node in self.nodes)
+
+    def _note(self, now: float) -> str:
+        first = self.players[0].endpoint
+        silent = first.silent(now, 2.0) if first.ending is None or first.live else []
+        waiting = f"  waiting for {first.peers[silent[0]]!r}" if silent else ""
+        return (f"  round {first.round}" if first.live else "") + waiting

@@ -1,0 +1,89 @@
+"""Start and stop rclpy in the order that leaves nothing behind."""
+
+from __future__ import annotations
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from drgne_ros.game.errors import GameError
+
+
+def fastest_executor(context: Context) -> Any:
+    """Return the events executor where rclpy has it (Jazzy on), unless DRGNE_EXECUTOR is `single`."""
+    if os.environ.get("DRGNE_EXECUTOR") != "single":
+        try:
+            from rclpy.experimental import EventsExecutor
+        except ImportError:
+            pass
+        else:
+            return EventsExecutor(context=context)
+    return SingleThreadedExecutor(context=context)
+
+
+class Runtime:
+    """A context and its executor. Ctrl-C and SIGTERM only set `interrupted`."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.executor = context, fastest_executor(context)
+        self.nodes: list[Node] = []
+        self.interrupted = False
+
+    def add(self, node: Node) -> Any:
+        """Spin a node, and destroy it at the end."""
+        self.nodes.append(node)
+        self.executor.add_node(node)
+        return node
+
+    def spin(self, period: float, tick: Callable[[], bool]) -> None:
+        """Run callbacks, and `tick` every `period` seconds, until it returns True or a signal comes."""
+        finished = Future()
+
+        def on_timer() -> None:
+            if not finished.done() and (self.interrupted or tick()):
+                finished.set_result(None)
+
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        timer = self.nodes[0].create_timer(period, on_timer, clock=steady)
+        self.executor.spin_until_future_complete(finished)
+        timer.cancel()
+
+
+@contextmanager
+def ros(args: Sequence[str] = ()) -> Iterator[Runtime]:
+    """Give a runtime. `args` may hold `--ros-args ...`."""
+    context, runtime = Context(), None
+    signalled: list[int] = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        signalled.append(number)
+        if runtime is not None:
+            runtime.interrupted = True
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        try:
+            rclpy.init(args=["drgne", *args], context=context, signal_handler_options=SignalHandlerOptions.NO)
+        except (RuntimeError, ValueError) as error:
+            raise GameError(f"ROS could not start: {error}") from None
+        runtime = Runtime(context)
+        runtime.interrupted = bool(signalled)
+        yield runtime
+    finally:
+        if runtime is not None:
+            runtime.executor.shutdown()
+            for node in runtime.nodes:
+                node.destroy_node()
+        context.try_shutdown()
+        context.destroy()
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_IGN if signalled else handler)  # a second Ctrl-C must not lose the result

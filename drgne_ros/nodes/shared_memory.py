@@ -1,0 +1,35 @@
+"""Remove the shared-memory files that Fast DDS leaves when one of our processes is killed.
+
+A process holds a lock on `<file>_el` or `<file>_sl` for as long as it uses `<file>`, so a lock
+that can be taken marks a file that nobody uses.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+
+def segments_of(pid: int) -> set[str]:
+    """Return the lock files that a running process holds."""
+    found = set()
+    with suppress(OSError):
+        for descriptor in os.scandir(f"/proc/{pid}/fd"):
+            with suppress(OSError):
+                target = os.readlink(descriptor)
+                if target.startswith(("/dev/shm/fastrtps_", "/dev/shm/fastdds_")) and target.endswith(("_el", "_sl")):
+                    found.add(target)
+    return found
+
+
+def sweep(locks: Iterable[str]) -> None:
+    """Remove each of these locks that is free, with the files that it guards."""
+    for lock in map(Path, locks):
+        with suppress(OSError), lock.open() as handle:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            name = lock.name[:-3]
+            for leftover in (name, f"sem.{name}_mutex", lock.name):
+                lock.with_name(leftover).unlink(missing_ok=True)

@@ -1,0 +1,45 @@
+"""Long messages travel in pieces, so that a lost packet costs one piece and not the whole."""
+
+from __future__ import annotations
+
+from array import array
+
+from drgne_ros.protocol.messages import Message
+
+PIECE = 512  # floats: three Ethernet frames
+_PENDING = 3  # unfinished messages kept for one peer
+
+
+def cut(message: Message) -> list[Message]:
+    """Return the pieces of a message. Each holds its share of every array."""
+    fields = message.first, message.second, message.survey
+    count = -(-sum(map(len, fields)) // PIECE)
+    pieces = []
+    for piece in range(count):
+        first, second, survey = (field[len(field) * piece // count : len(field) * (piece + 1) // count] for field in fields)
+        pieces.append(message._replace(piece=piece, pieces=count, first=first, second=second, survey=survey))
+    return pieces
+
+
+class Assembly:
+    """Collects one peer's pieces, over as many resends as it takes."""
+
+    def __init__(self) -> None:
+        self._pending: dict[tuple[int, ...], dict[int, Message]] = {}
+
+    def add(self, piece: Message) -> Message | None:
+        """Return the whole message once its last piece is in."""
+        key = (piece.round, piece.kind, piece.step, piece.boot, piece.pieces)
+        got = self._pending.setdefault(key, {})
+        got[piece.piece] = piece
+        if len(got) < piece.pieces:
+            if len(self._pending) > _PENDING:
+                del self._pending[next(iter(self._pending))]
+            return None
+        del self._pending[key]
+        first, second, survey = array("d"), array("d"), array("d")
+        for index in range(piece.pieces):
+            first += got[index].first
+            second += got[index].second
+            survey += got[index].survey
+        return piece._replace(piece=0, pieces=1, first=first, second=second, survey=survey)

@@ -1,0 +1,47 @@
+"""Split a game into parts, and check that parts belong together."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from drgne_ros.game.errors import GameError
+from drgne_ros.game.game import Game
+from drgne_ros.protocol.part import Agreement, Part, digest, parts_of
+from drgne_ros.scenario.dumping import dump
+from drgne_ros.scenario.part_file import part_to_data
+from drgne_ros.scenario.writing import require_writable, write_atomically
+from drgne_ros.splitting.terms import Terms
+
+
+def split(game: Game, terms: Terms) -> list[Part]:
+    """Return the parts. Their id is a short hash of the game, so splitting it again gives parts that fit."""
+    content = game.to_data()
+    content.pop("solver", None)
+    return parts_of(game, Agreement(terms, digest(content)[:8]))
+
+
+def write_parts(parts: Sequence[Part], folder: Path) -> list[Path]:
+    """Write `<player>.yaml` for each part. A name that a file cannot have is changed, and gets a hash."""
+    paths = []
+    for part in parts:
+        name = part.player.name
+        safe = re.sub(r"[/\\\x00-\x1f]", "_", name).encode()[:200].decode(errors="ignore")
+        paths.append(folder / (f"{name}.yaml" if safe == name else f"{safe}_{digest(name)[:6]}.yaml"))
+        require_writable(paths[-1])
+    for part, path in zip(parts, paths, strict=True):
+        write_atomically(path, dump(part_to_data(part)))
+    return paths
+
+
+def require_one_game(parts: Sequence[Part], files: Sequence[str]) -> None:
+    """Refuse parts that disagree, or that hold the same player."""
+    seen: dict[str, str] = {}
+    for part, file in zip(parts, files, strict=True):
+        if part.agreement.fingerprint != parts[0].agreement.fingerprint:
+            difference = parts[0].agreement.differences(part.agreement.summary)
+            raise GameError(f"{file} does not fit {files[0]}: it {difference}")
+        if part.player.name in seen:
+            raise GameError(f"is in both {seen[part.player.name]} and {file}", player=part.player.name)
+        seen[part.player.name] = file
