@@ -12,7 +12,8 @@ from drgne_ros.game.result import Result
 from drgne_ros.nodes.names import ros_name
 from drgne_ros.report.explain import Explanation, explain
 from drgne_ros.report.preflight import infeasible, planned
-from drgne_ros.report.verdict import Verdict, check as judge
+from drgne_ros.report.verdict import Verdict
+from drgne_ros.report.verdict import check as judge
 from drgne_ros.scenario.reading import load, load_result
 from drgne_ros.scenario.table import read_hourly
 from drgne_ros.scenario.writing import write_result, write_scenario

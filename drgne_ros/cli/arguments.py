@@ -38,7 +38,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
     run = command("run", "run a scenario, or parts from split, on ROS 2 nodes")
     run.add_argument("files", nargs="+", metavar="FILE", help="one scenario, or any number of parts")
-    run.add_argument("--processes", type=_at_least(1), default=1, metavar="N", help="spread the players over N processes")
+    run.add_argument(
+        "--processes", type=_at_least(1), default=1, metavar="N", help="spread the players over N processes"
+    )
     run.add_argument("--live", action="store_true", help="stay up, and start a new round on each update")
     run.add_argument("--state-dir", metavar="DIR", help="with --live: keep updates here, and restore them at the start")
     solve = command("solve", "run the same iteration in memory, with no ROS")
@@ -49,10 +51,19 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     check.add_argument("results", nargs="*", metavar="RESULT", help="a result, or the results of all devices")
     split.add_argument("--out", required=True, metavar="DIR", help="the folder for <player>.yaml")
     for each in (run, solve):
-        each.add_argument("--out", metavar="FILE", help="write the result here; without it and --plots, to standard output")
+        each.add_argument(
+            "--out", metavar="FILE", help="write the result here; without it and --plots, to standard output"
+        )
         each.add_argument("--plots", metavar="DIR", help="record the run, and write the result and pictures here")
     for each in (run, solve, check, split):
-        each.add_argument("--set", type=_setting, action="append", default=[], metavar="KEY=VALUE", help="set a solver key; repeatable")
+        each.add_argument(
+            "--set",
+            type=_setting,
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="set a solver key; repeatable",
+        )
 
     generate = command("generate", "write a scenario")
     generate.add_argument("kind", choices=("cournot", *EXAMPLES), type=lambda word: word.replace("-", "_"))
@@ -64,7 +75,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
     plot = command("plot", "draw the pictures of a run")
     plot.add_argument("source", metavar="DIR_OR_FILE", help="a folder that --plots wrote, or a scenario")
-    plot.add_argument("result", nargs="?", metavar="RESULT", help="with a scenario: its result; if left out, it is solved")
+    plot.add_argument(
+        "result", nargs="?", metavar="RESULT", help="with a scenario: its result; if left out, it is solved"
+    )
     plot.add_argument("--out", metavar="DIR", help="the folder for the pictures")
 
     status = command("status", "show the health of running nodes as a live table")

@@ -28,7 +28,9 @@ def require_ros() -> None:
     """Refuse to go on without rclpy and the built messages."""
     for module in ("rclpy", "drgne_ros.msg"):
         if importlib.util.find_spec(module) is None:
-            raise GameError(f"this command needs ROS 2, and {module} is missing (see docs/install.md); drgne solve needs none")
+            raise GameError(
+                f"this command needs ROS 2, and {module} is missing (see docs/install.md); drgne solve needs none"
+            )
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -36,11 +36,17 @@ def table(seen: dict[str, Sighting]) -> Table:
         result.add_column(heading.replace("_", " "), overflow="fold")
 
     def order(name: str) -> tuple[object, ...]:
-        return -_level(seen[name]), name.startswith("arbitrator_"), re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
+        return (
+            -_level(seen[name]),
+            name.startswith("arbitrator_"),
+            re.sub(r"\d+", lambda digits: digits[0].zfill(9), name),
+        )
 
     for name in sorted(seen, key=order):
         sighting, age = seen[name], monotonic() - seen[name].time
-        state = sighting.health.message if age <= _LISTEN else f"no report for {age:.0f} s (was: {sighting.health.message})"
+        state = (
+            sighting.health.message if age <= _LISTEN else f"no report for {age:.0f} s (was: {sighting.health.message})"
+        )
         cells = (name, sighting.host, *(sighting.health.figures.get(key, "") for key in _FIGURES))
         result.add_row(*(Text(printable(cell)) for cell in cells), Text(printable(state), _COLOURS[_level(sighting)]))
     return result

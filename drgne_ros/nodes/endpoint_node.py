@@ -19,7 +19,10 @@ from drgne_ros.protocol.pieces import PIECE
 
 Channel = tuple[Any, str]  # a message type and a topic
 _HEAD = ("game", "boot", "round", "step", "kind", "piece", "pieces")
-_FIELDS = {Estimate: (*_HEAD, "estimate", "multiplier", "survey", "note"), EdgeState: (*_HEAD, "mu", "z", "survey", "note")}
+_FIELDS = {
+    Estimate: (*_HEAD, "estimate", "multiplier", "survey", "note"),
+    EdgeState: (*_HEAD, "mu", "z", "survey", "note"),
+}
 
 
 def link_qos(floats: int) -> QoSProfile:
@@ -41,7 +44,9 @@ def lean_node_options(context: Context, namespace: str, parameters: bool) -> dic
 class EndpointNode(Node):
     """`inputs` follow the endpoint's peers."""
 
-    def __init__(self, name: str, endpoint: Endpoint, output: Channel, inputs: Sequence[Channel], **options: Any) -> None:
+    def __init__(
+        self, name: str, endpoint: Endpoint, output: Channel, inputs: Sequence[Channel], **options: Any
+    ) -> None:
         super().__init__(name, **options)
         self.endpoint = endpoint
         self.heard = False  # whether a message has moved this node on since the flag was cleared

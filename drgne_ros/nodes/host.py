@@ -63,7 +63,9 @@ class Host:
             node.endpoint.start(monotonic())
             node.flush()
         try:
-            self._runtime.spin(min(TICK, max(0.25 / self._rate, 0.001)) if self._rate else TICK, lambda: self._tick() or orphaned())
+            self._runtime.spin(
+                min(TICK, max(0.25 / self._rate, 0.001)) if self._rate else TICK, lambda: self._tick() or orphaned()
+            )
         finally:
             if self._progress:
                 self._progress.close()

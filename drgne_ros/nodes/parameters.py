@@ -23,7 +23,9 @@ def given_settings(ros_args: Sequence[str], node_name: str, namespace: str) -> d
     with ros(ros_args) as runtime:
         options = {"start_parameter_services": False, "automatically_declare_parameters_from_overrides": True}
         node = runtime.add(Node(node_name, namespace=namespace, context=runtime.context, **options))
-        given = {key: entry.value for key, entry in node.get_parameters_by_prefix("").items() if not key.startswith(_ROS_OWN)}
+        given = {
+            key: entry.value for key, entry in node.get_parameters_by_prefix("").items() if not key.startswith(_ROS_OWN)
+        }
     if runtime.interrupted:
         raise KeyboardInterrupt
     return values.mapping(given, KEYS)
@@ -35,13 +37,17 @@ def declare_settings(node: Node, endpoint: Endpoint) -> None:
     for key, entry in KEYS.items():
         value, local = getattr(endpoint.settings, key), key in LOCAL_KEYS
         # Dynamic typing lets `1` stand for a real, and `5e-06`, which YAML 1.1 reads as text.
-        descriptor = ParameterDescriptor(description=entry.metadata["meaning"], dynamic_typing=True, read_only=not local)
+        descriptor = ParameterDescriptor(
+            description=entry.metadata["meaning"], dynamic_typing=True, read_only=not local
+        )
         declarations.append((key, "auto" if value is None else value, descriptor))
     node.declare_parameters("", declarations, ignore_override=True)
 
     def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
         try:
-            endpoint.settings = endpoint.settings.changed({entry.name: entry.value for entry in parameters if entry.name in KEYS})
+            endpoint.settings = endpoint.settings.changed(
+                {entry.name: entry.value for entry in parameters if entry.name in KEYS}
+            )
         except GameError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

@@ -55,8 +55,13 @@ def merged(results: Sequence[Result]) -> Result:
     """Join the results of some players. The whole has converged only if all did, on the same iterate."""
     worst = min(results, key=lambda result: _WORST_FIRST.index(result.status))
     if worst.converged and any(
-        result.iterations != worst.iterations or not np.array_equal(result.multiplier, worst.multiplier) for result in results
+        result.iterations != worst.iterations or not np.array_equal(result.multiplier, worst.multiplier)
+        for result in results
     ):
-        worst = replace(worst, status="timeout", message="a node restarted after others had left, so the decisions do not belong together")
+        worst = replace(
+            worst,
+            status="timeout",
+            message="a node restarted after others had left, so the decisions do not belong together",
+        )
     decisions = {name: decision for result in results for name, decision in result.decisions.items()}
     return replace(worst, decisions=decisions, iterations_run=max(result.iterations_run for result in results))

@@ -62,7 +62,9 @@ class PlayerNode(EndpointNode):
                 self._kept.keep(fields)
         except GameError as error:
             if str(error) != self._last_complaint:
-                logging.getLogger("drgne").warning("update %s", f"refused: {error}" if error.player else f"not kept: {error}")
+                logging.getLogger("drgne").warning(
+                    "update %s", f"refused: {error}" if error.player else f"not kept: {error}"
+                )
             self._last_complaint = str(error)
         self.flush()
 
@@ -72,7 +74,9 @@ class PlayerNode(EndpointNode):
         while self.endpoint.settled:
             number, result = self.endpoint.settled.pop(0)
             (decision,) = result.decisions.values()
-            self._decisions.publish(Decision(round=number, decision=floats(decision), multiplier=floats(result.multiplier)))
+            self._decisions.publish(
+                Decision(round=number, decision=floats(decision), multiplier=floats(result.multiplier))
+            )
 
     def deliver(self, seconds: float) -> None:
         """Wait until the subscribers have the last decision."""

@@ -38,7 +38,9 @@ class Worker:
             (self.folder / f"{index}.yaml").write_text(dump(part_to_data(part)), encoding="utf-8")
         folders = [part.player.model.python and part.player.model.python.folder for part in parts]
         options = replace(options, progress=options.progress and number == 1)
-        (self.folder / "job.json").write_text(json.dumps({"options": asdict(options), "folders": folders, "parent": os.getpid()}))
+        (self.folder / "job.json").write_text(
+            json.dumps({"options": asdict(options), "folders": folders, "parent": os.getpid()})
+        )
         command = [sys.executable, "-m", "drgne_ros.nodes.worker", str(self.folder)]
         self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
         self.segments: set[str] = set()
@@ -74,7 +76,10 @@ class Worker:
 def run_processes(groups: Sequence[Sequence[Part]], options: Options) -> tuple[Result, Rows]:
     """Run each group of parts in a process of its own. A signal, or one process's death, stops them all."""
     signalled: list[int] = []
-    before = {number: signal.signal(number, lambda got, _: signalled.append(got)) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {
+        number: signal.signal(number, lambda got, _: signalled.append(got))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
     with tempfile.TemporaryDirectory(prefix="drgne-") as root:
         workers: list[Worker] = []
         dead = None

@@ -54,7 +54,8 @@ class Runtime:
 
         steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
         timer = self.nodes[0].create_timer(period, on_timer, clock=steady)
-        self.executor.spin_until_future_complete(finished)
+        while not finished.done():  # with no time limit, the events executor of rclpy 7.1 spins and serves nothing
+            self.executor.spin_until_future_complete(finished, timeout_sec=3600.0)
         timer.cancel()
 
 

@@ -33,7 +33,11 @@ class Arbitrator(Endpoint):
         self._verdict: Verdict | None = None
 
     def _valid_survey(self, peer: int, message: Message) -> bool:
-        return peer != HEAD or message.survey[0] != VERDICT or messages.read_verdict(message.survey, self.terms) is not None
+        return (
+            peer != HEAD
+            or message.survey[0] != VERDICT
+            or messages.read_verdict(message.survey, self.terms) is not None
+        )
 
     def _advance(self, inbox: list[Message], now: float) -> None:
         tail, head = inbox

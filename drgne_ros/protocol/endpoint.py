@@ -212,7 +212,9 @@ class Endpoint(ABC):
             self._end(Ending("diverged", "the iterates grow without bound"), now)
             return
         split = self._shape[0]
-        message = Message(self._game, self._boot, self.round, step, STEP, 0, 1, state[:split], state[split:], survey, "")
+        message = Message(
+            self._game, self._boot, self.round, step, STEP, 0, 1, state[:split], state[split:], survey, ""
+        )
         self._sent = [*self._sent[-1:], message]
         self._resending.restart(now)
         self._send(message)

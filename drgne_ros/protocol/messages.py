@@ -53,7 +53,9 @@ def read_tally(field: Floats, terms: Terms) -> Tally | None:
     tally, rows = survey.unpack(Tally, np.frombuffer(field)[1:]), terms.shared.count
     if tally is None:
         return None
-    found = [len(part) for part in (tally.sums, tally.peaks, tally.excess, tally.gross, tally.multiplier, tally.decisions)]
+    found = [
+        len(part) for part in (tally.sums, tally.peaks, tally.excess, tally.gross, tally.multiplier, tally.decisions)
+    ]
     wanted = [len(survey.SUMS), len(survey.PEAKS), terms.width - terms.variables, rows, rows, terms.variables]
     return tally if found == wanted else None
 
@@ -78,7 +80,9 @@ def read_verdict(field: Floats, terms: Terms) -> Verdict | None:
 def write_ending(ending: Ending) -> Floats:
     """Return the `survey` field of an ENDED message."""
     head = array("d", [_ENDINGS.index(ending.status), ending.iteration, min(ending.residual, survey.UNKNOWN)])
-    return head if ending.multiplier is None else head + floats(np.clip(np.nan_to_num(ending.multiplier), -1e100, 1e100))
+    return (
+        head if ending.multiplier is None else head + floats(np.clip(np.nan_to_num(ending.multiplier), -1e100, 1e100))
+    )
 
 
 def read_ending(message: Message, terms: Terms) -> Ending | None:

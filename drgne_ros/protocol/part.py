@@ -33,7 +33,9 @@ class Agreement:
         """Everything that devices must agree on: short values in full, long ones as a hash."""
         settings = {key: getattr(self.terms.settings, key) for key in KEYS if key not in (*LOCAL_KEYS, "method")}
         public = {**self.terms.to_data(), **settings, "id": self.game_id}
-        return {key: text if len(text := repr(value)) <= 60 else f"#{digest(value)[:8]}" for key, value in public.items()}
+        return {
+            key: text if len(text := repr(value)) <= 60 else f"#{digest(value)[:8]}" for key, value in public.items()
+        }
 
     @cached_property
     def fingerprint(self) -> int:

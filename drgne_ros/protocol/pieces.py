@@ -16,7 +16,9 @@ def cut(message: Message) -> list[Message]:
     count = -(-sum(map(len, fields)) // PIECE)
     pieces = []
     for piece in range(count):
-        first, second, survey = (field[len(field) * piece // count : len(field) * (piece + 1) // count] for field in fields)
+        first, second, survey = (
+            field[len(field) * piece // count : len(field) * (piece + 1) // count] for field in fields
+        )
         pieces.append(message._replace(piece=piece, pieces=count, first=first, second=second, survey=survey))
     return pieces
 

@@ -165,7 +165,12 @@ class PlayerEndpoint(Endpoint):
 
     def tick(self, now: float, resend: bool = True) -> None:
         """Also give up a late round when newer data is waiting. Each such round gets twice the time of the last."""
-        if self.live and self._has_news and self.ending is None and now - self._began > self.settings.deadline * 2**self._overruns:
+        if (
+            self.live
+            and self._has_news
+            and self.ending is None
+            and now - self._began > self.settings.deadline * 2**self._overruns
+        ):
             self._overruns += 1
             self.request_round(self.round + 1, now)
         super().tick(now, resend)
@@ -179,7 +184,11 @@ class PlayerEndpoint(Endpoint):
         """Return the result, were the node to stop now. A live node gives its last settled decision."""
         ending = self.ending or Ending("interrupted")
         if self.last_settled and self.live:
-            return replace(self.last_settled[1], status="interrupted", message=f"round {self.last_settled[0]} was the last to settle")
+            return replace(
+                self.last_settled[1],
+                status="interrupted",
+                message=f"round {self.last_settled[0]} was the last to settle",
+            )
         if self.last_settled and ending.status == "timeout":  # a peer restarted after the others had left
             return self.last_settled[1]
         return self._result(Ending("interrupted", ending.note) if self.live else ending)
@@ -199,14 +208,26 @@ class PlayerEndpoint(Endpoint):
         for severity, note in (
             (health.ERROR, failed and f"the last round ended {failed.status}: {failed.note}"),
             (health.ERROR, late and "the round has missed its deadline"),
-            (health.ERROR, self.last_settled and (late or self._failure) and f"the decision of round {self.last_settled[0]} stands"),
+            (
+                health.ERROR,
+                self.last_settled
+                and (late or self._failure)
+                and f"the decision of round {self.last_settled[0]} stands",
+            ),
             (health.WARN, self._refusal),
-            (health.WARN, self._lacks_updates and "restarted: it lacks any earlier update, and uses the data in its file"),
+            (
+                health.WARN,
+                self._lacks_updates and "restarted: it lacks any earlier update, and uses the data in its file",
+            ),
         ):
             if note:
                 level = max(level, severity)
                 notes.append(str(note))
-        figures = {**base.figures, "iteration": str(iteration), "residual": f"{residual:.3g}" if residual < survey.UNKNOWN else ""}
+        figures = {
+            **base.figures,
+            "iteration": str(iteration),
+            "residual": f"{residual:.3g}" if residual < survey.UNKNOWN else "",
+        }
         if self.live:
             figures.update(
                 settled_round=str(self.last_settled[0]) if self.last_settled else "",

@@ -42,7 +42,11 @@ def jacobian_of(game: Game) -> Jacobian:
 
 def explain(game: Game) -> Explanation:
     """Examine a game. Settings or costs that cannot work raise `GameError`."""
-    sizes = (len(game.players), "player"), (sum(game.sizes.values()), "decision variable"), (game.shared.count, "shared row")
+    sizes = (
+        (len(game.players), "player"),
+        (sum(game.sizes.values()), "decision variable"),
+        (game.shared.count, "shared row"),
+    )
     trouble = conflict(game)
     facts = {
         "game": f"{game.name}: " + ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in sizes),
@@ -55,7 +59,9 @@ def explain(game: Game) -> Explanation:
     facts.update(_conditions(game, chosen))
     facts.update(_settings(game, chosen))
     facts["convergence"] = (
-        f"proven, provided that an equilibrium exists: {chosen.basis}" if chosen.terms.proven else f"only hoped for: {chosen.basis}"
+        f"proven, provided that an equilibrium exists: {chosen.basis}"
+        if chosen.terms.proven
+        else f"only hoped for: {chosen.basis}"
     )
     if notes := [warning for warning in chosen.warnings if warning != chosen.basis]:
         facts["warning"] = "; ".join(notes)
@@ -94,7 +100,9 @@ def _settings(game: Game, chosen: Plan) -> dict[str, str]:
         "tau4": edges.step[dual],
         "relaxation": np.array([edges.relaxation]),
     }
-    spans = {key: dict.fromkeys((f"{span.min():.4g}", f"{span.max():.4g}")) for key, span in ranges.items() if span.size}
+    spans = {
+        key: dict.fromkeys((f"{span.min():.4g}", f"{span.max():.4g}")) for key, span in ranges.items() if span.size
+    }
     units = "Lemma 1's steps" if terms.plain else "rescaled steps"
     return {
         "method": f"{terms.method}, with {units} and {terms.width} numbers in a message",

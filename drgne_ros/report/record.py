@@ -88,7 +88,10 @@ def assemble(game: Game, method: str, rows_by_player: Rows) -> Record | None:
     if not iterations:
         return None
     tables = [np.array([rows[iteration] for iteration in iterations]) for rows in observed]
-    own = [(table, 2 + size, table.shape[1] - game.shared.count) for table, size in zip(tables, game.sizes.values(), strict=True)]
+    own = [
+        (table, 2 + size, table.shape[1] - game.shared.count)
+        for table, size in zip(tables, game.sizes.values(), strict=True)
+    ]
     step, length = np.sum([table[:, :2] for table in tables], axis=0).T
     return Record(
         method,

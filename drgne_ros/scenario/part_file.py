@@ -74,7 +74,10 @@ def _terms(data: Any, settings: Settings) -> Terms:
         with inside(key):
             return parse(fields.get(key, default))
 
-    count, method = read("count", values.whole), read("method", lambda word: values.choice(word, ("full", "aggregative")))
+    count, method = (
+        read("count", values.whole),
+        read("method", lambda word: values.choice(word, ("full", "aggregative"))),
+    )
     if settings.method not in ("auto", method):
         raise GameError(f"is {method}, but solver.method is {settings.method}", "method")
     depth = read("depth", lambda number: values.whole(number, 0), count - 1)

@@ -69,7 +69,9 @@ def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float
     for player, own in zip(batch.players, batch.slices, strict=True):
         others = players.local.others(player, stacked)
         curvature, force = cost_forces(player, terms.price, candidate.decision[own], others, traded)
-        stick = yardstick(curvature, force + priced[own], largest, max(verdict.scales[survey.LARGEST_FORCE], force.max()))
+        stick = yardstick(
+            curvature, force + priced[own], largest, max(verdict.scales[survey.LARGEST_FORCE], force.max())
+        )
         worst = max(worst, float((error[own] / stick).max()))
         if player.model.python or not is_separable(player.model):  # the set can pass one variable's error to another
             worst = max(worst, math.sqrt((error[own] ** 2 / stick).sum() / stick.min()) / 10)

@@ -7,22 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from drgne_ros.game.values import Array
-from drgne_ros.splitting import steps
 from drgne_ros.splitting.iteration import accelerated
 from drgne_ros.splitting.terms import Terms, Tuning
 
 MOST = 30
-TARGET = 2.0
+TARGET = 1.0
 AGREE = 1.0
-BAND = 3.0
+BAND = 15.0
 POWER = 0.5
-SLOW = 0.01
+SLOW = 0.05
 FIRST = 20
 GROW = 1.3
 MODE = 0
 ON = 1
 STALL = 300
-DECAY = 0.1
+DECAY = 0.2
 
 
 class Balancer:
@@ -53,7 +52,11 @@ class Balancer:
             self._step_then = self._least_step = step
             self._next = max(self._next, block + 2 + block // 2)
             tuning = self.tuning
-            self.tuning = replace(tuning, rho_mu=max(4 * tuning.rho_mu, tuning.agreement), proximal=max(2 * tuning.proximal, 0.1 * (self._raises > 2)))
+            self.tuning = replace(
+                tuning,
+                rho_mu=max(4 * tuning.rho_mu, tuning.agreement),
+                proximal=max(2 * tuning.proximal, 0.1 * (self._raises > 2)),
+            )
             return self.tuning
         if not len(motion):
             return None
@@ -68,12 +71,14 @@ class Balancer:
             agree = AGREE * np.sqrt(motion[-1] / motion[-2]) / tuning.agreement
         ratio = np.clip(np.where(np.isfinite(ratio), ratio, 1.0), 1e-2, 1e2)
         agree = float(np.clip(agree, 1e-2, 1e2)) if np.isfinite(agree) else 1.0
-        share = (state * tuning.rows + (edges + use) / tuning.rows)
+        share = state * tuning.rows + (edges + use) / tuning.rows
         off = share @ np.abs(np.log(ratio)) / (share.sum() or 1.0)
         if max(off, abs(np.log(agree))) < np.log(BAND):
             return None
         self._changes += 1
         power = POWER / (1 + DECAY * self._changes)
         rho = tuning.rho_mu * (1.0 if self.terms.proven or self._raises else min(agree, 1.0) ** power)
-        self.tuning = replace(tuning, rows=tuning.rows * ratio**power, agreement=tuning.agreement * agree**power, rho_mu=rho)
+        self.tuning = replace(
+            tuning, rows=tuning.rows * ratio**power, agreement=tuning.agreement * agree**power, rho_mu=rho
+        )
         return self.tuning

@@ -28,7 +28,10 @@ def require_definite(batch: Batch, graph: Graph | None) -> None:
     shared = 2 * batch.degrees[:, None] * coupled
     shared[:, terms.variables :] += batch.by_player(size)
     own = (size.sum(axis=0) + (shared.take(batch.own) if terms.full else 0.0)) / steps.weights
-    first, second = np.maximum.reduceat(own, batch.starts), (shared * steps.state)[:, terms.variables :].max(axis=1, initial=0.0)
+    first, second = (
+        np.maximum.reduceat(own, batch.starts),
+        (shared * steps.state)[:, terms.variables :].max(axis=1, initial=0.0),
+    )
     if max(first.max(), second.max()) < 1:
         return
 
@@ -38,7 +41,9 @@ def require_definite(batch: Batch, graph: Graph | None) -> None:
         def off_diagonal(flat: Array) -> Array:
             state = flat[: root.size].reshape(root.shape) * root
             decision = state.take(batch.own) if terms.full else flat[root.size :] * own_root
-            result = coupled * (incidence @ (incidence.T @ state)) + batch.blocks.times(decision).reshape(root.shape) / 2
+            result = (
+                coupled * (incidence @ (incidence.T @ state)) + batch.blocks.times(decision).reshape(root.shape) / 2
+            )
             force = batch.blocks.transposed(state.ravel()) / 2
             if terms.full:
                 result.put(batch.own, result.take(batch.own) + force)

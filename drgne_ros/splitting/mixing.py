@@ -10,8 +10,8 @@ import numpy as np
 from drgne_ros.game.values import Array
 
 MEMORY = 10
-GROWTH = 1.0
-REGULAR = 1e-10
+GROWTH = 3.0
+REGULAR = 1e-9
 GAIN = 0.98
 _BUDGET = 1e6  # the total length of all jumps, against the first residual
 

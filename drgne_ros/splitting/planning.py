@@ -20,10 +20,10 @@ from drgne_ros.splitting.definite import require_definite
 from drgne_ros.splitting.local.others import Estimates
 from drgne_ros.splitting.terms import Terms, Tuning
 
-AGREEMENT = 0.3
+AGREEMENT = 0.15
 RHO = 1.01
-RHO_CAP = 30.0
-PROXIMAL = 0.2
+RHO_CAP = 5.0
+PROXIMAL = 0.1
 ROWS = 1.0
 _ADVICE = "so the aggregative method cannot be used; set method: full"
 
@@ -50,7 +50,19 @@ def bare_terms(game: Game, method: str) -> Terms:
     rows = game.shared.count + (0 if sizes else int((game.price.slope != 0).sum()) - len(merged))
     tuning = Tuning(np.ones(rows), AGREEMENT)
     depth, stiffness = game.graph.tree[1], np.ones(sum(sizes.values()))
-    return Terms(game.name, len(game.players), depth, game.shared, game.price, game.settings, method, tuning, merged=merged, sizes=sizes, stiffness=stiffness)
+    return Terms(
+        game.name,
+        len(game.players),
+        depth,
+        game.shared,
+        game.price,
+        game.settings,
+        method,
+        tuning,
+        merged=merged,
+        sizes=sizes,
+        stiffness=stiffness,
+    )
 
 
 def _same_rows(game: Game) -> tuple[int, ...]:
@@ -77,7 +89,10 @@ def plan(game: Game) -> Plan:
         chosen = _plan_full(game, batch)
     else:
         rows = scaling.row_weights(batch, scaling.alone_stiffness(batch)) * ROWS
-        chosen = Plan(replace(terms, tuning=Tuning(rows)), "players meet only through the price and the shared rows, and their own costs are convex")
+        chosen = Plan(
+            replace(terms, tuning=Tuning(rows)),
+            "players meet only through the price and the shared rows, and their own costs are convex",
+        )
     if terms.plain:
         require_definite(Batch(game.players, game.graph.degrees, chosen.terms), game.graph)
     return replace(chosen, warnings=[*game.graph.notes, *chosen.warnings])
@@ -94,7 +109,9 @@ def _obstacle(game: Game) -> GameError | None:
                 others = Estimates(point, batch.terms.slices, player.name)
                 probing.require_convex(player, game.price.slope, point[own], sizes[own], others)
                 if len(game.players) > 1 and probing.reads_others(player, point[own]):
-                    obstacle = GameError(f"reads other players' decisions, {_ADVICE}", "cost", "python", player=player.name)
+                    obstacle = GameError(
+                        f"reads other players' decisions, {_ADVICE}", "cost", "python", player=player.name
+                    )
     return next(filter(None, (aggregative_obstacle(player, game.price) for player in game.players)), obstacle)
 
 
@@ -158,7 +175,10 @@ def _plan_full(game: Game, batch: Batch) -> Plan:
     if not proven:
         basis = warnings[-1] if warnings else "the game is at the edge of monotonicity"
     elif python and stated is None and terms.count > 1:
-        proven, basis = False, "rho_mu is estimated from the Python costs at one point, and is raised if the run diverges"
+        proven, basis = (
+            False,
+            "rho_mu is estimated from the Python costs at one point, and is raised if the run diverges",
+        )
     terms = replace(
         terms,
         tuning=Tuning(rows, AGREEMENT, rho, proximal),

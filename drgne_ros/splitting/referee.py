@@ -109,15 +109,18 @@ class Referee:
         return tally.excess[self.terms.split - self.terms.variables :]
 
     def _judge_rows(self, tally: Tally) -> _Pending:
-        """Measure the shared rows. A multiplier stays only where its row is at the matching limit."""
+        """Measure the shared rows. Each either has no multiplier, or counts its slack as an error."""
         terms, shared, use = self.terms, self.terms.shared, self._use(tally)
         scale = np.minimum(np.maximum(tally.gross, 1e-4 * np.abs(use)), shared.scale)
         scale = np.maximum(scale, 1e-5 * min(shared.scale, max(scale.max(initial=0.0), self.peak) or 1.0))
         above, below = (use - shared.upper) / scale, (shared.lower - use) / scale
         mean = tally.multiplier / terms.count
-        binds = np.where(mean > 0, above, below) >= -terms.settings.tolerance
+        slack = np.where(mean > 0, -above, -below)
+        held = np.abs(tally.multiplier) * terms.tuning.rows[terms.split - terms.variables :] / scale
+        binds = slack <= np.maximum(terms.settings.tolerance, 0.1 * held)
+        error = np.where(binds, np.maximum(np.maximum(above, below), slack), np.maximum(above, below))
         iteration = min(self._blocks * terms.period + 1, terms.settings.max_iterations)
-        return _Pending(iteration, float(np.maximum(above, below).max(initial=0.0)), np.where(binds, mean, 0.0), mean)
+        return _Pending(iteration, float(error.max(initial=0.0)), np.where(binds, mean, 0.0), mean)
 
     def _suspect(self, tally: Tally, before: _Pending | None, now: _Pending) -> Array:
         """When a violation stops shrinking, return a direction in which to ask for proof of infeasibility."""
@@ -127,7 +130,11 @@ class Referee:
         if before is not None and stalled and self._blocks >= self._next_probe:
             unit = np.sqrt(self.terms.tuning.rows[self.terms.split - self.terms.variables :])
             excess = use - np.clip(use, shared.lower, shared.upper)
-            guess = (excess / unit, (now.mean - before.mean) * unit, np.sign(excess) * (np.abs(excess / unit) == np.abs(excess / unit).max()))[self._probes % 3]
+            guess = (
+                excess / unit,
+                (now.mean - before.mean) * unit,
+                np.sign(excess) * (np.abs(excess / unit) == np.abs(excess / unit).max()),
+            )[self._probes % 3]
             usable = np.isfinite(np.where(guess > 0, shared.upper, shared.lower))
             guess = np.where(usable & (np.abs(guess) > 1e-2 * np.abs(guess).max()), guess, 0.0) / unit
             self._probes += 1

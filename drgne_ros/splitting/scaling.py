@@ -11,7 +11,7 @@ from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.local.exact import inner_point
 from drgne_ros.splitting.local.others import Hidden
 
-FLAT = 0.1
+FLAT = 0.3
 
 
 def rounded_down(sizes: Array) -> Array:

@@ -21,7 +21,13 @@ def least_use(player: Player, direction: Array) -> float:
 
         rows, limits = np.vstack([model.rows, -model.rows]), np.concatenate([model.rows_upper, -model.rows_lower])
         finite, size = np.isfinite(limits), np.abs(slope).max()
-        found = linprog(slope / size, rows[finite], limits[finite], bounds=np.column_stack([model.lower, model.upper]), method="highs")
+        found = linprog(
+            slope / size,
+            rows[finite],
+            limits[finite],
+            bounds=np.column_stack([model.lower, model.upper]),
+            method="highs",
+        )
         if found.status == 0:
             least = max(least, size * found.fun)
     if model.ball is not None:

@@ -102,6 +102,8 @@ class LocalProblems:
         whole, doubt = subgradient.copy(), np.zeros(len(decision))
         for index, solver in self._python.items():
             own, others = self.batch.slices[index], self.others(self.batch.players[index], stacked)
-            gradient, doubt[own] = solver.audit(decision[own], subgradient[own] + (self.weights * decision)[own], others)
+            gradient, doubt[own] = solver.audit(
+                decision[own], subgradient[own] + (self.weights * decision)[own], others
+            )
             whole[own] += gradient
         return whole, doubt

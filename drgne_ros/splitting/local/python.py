@@ -108,7 +108,9 @@ class OwnSolver:
     def _ask(self, pull: Array, point: Array, others: Others, accuracy: float) -> tuple[Array, float]:
         center = point + (pull - times(self.quadratic, point)) / self.weights
         lower, upper = self.model.lower, self.model.upper
-        answer, error = self.cost.solve(LocalProblem(center, self.weights.copy(), lower.copy(), upper.copy(), others, accuracy))
+        answer, error = self.cost.solve(
+            LocalProblem(center, self.weights.copy(), lower.copy(), upper.copy(), others, accuracy)
+        )
         inside = np.clip(answer, lower, upper)
         return inside, error + float(np.abs(inside - answer).max())
 
