@@ -17,7 +17,7 @@ FIELDS = ("linear", "lower", "upper", "rows_lower", "rows_upper", "background")
 def updated(player: Player, update: Mapping[str, Sequence[float]]) -> Player:
     """Return a copy with each field of `update` that is not empty replaced. Raises `GameError`."""
     given = {key: list(entry) for key, entry in update.items() if len(entry)}
-    new, model = copy.copy(player), player.model
+    model, new = player.model, copy.copy(player)  # in this order, so that the copy has a cached model to drop
     del new.model
     with inside(player=player.name):
         new.lower, new.upper = values.bounds(given.get("lower", new.lower), given.get("upper", new.upper), new.size)
