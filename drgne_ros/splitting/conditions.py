@@ -25,7 +25,7 @@ def largest_eigenvalue(product: Callable[[Array], Array], size: int, accuracy: f
 
     start = np.random.default_rng(0).standard_normal(size)
     # ARPACK's accuracy is relative to the eigenvalue, so keep that away from zero.
-    shift = float(np.linalg.norm(product(start)) / np.linalg.norm(start)) or 1.0
+    shift = 2 * float(np.linalg.norm(product(start)) / np.linalg.norm(start)) or 1.0
     operator = LinearOperator((size, size), matvec=lambda v: product(v.ravel()) + shift * v.ravel(), dtype=float)
     found = eigsh(operator, 1, which="LA", v0=start, tol=accuracy, ncv=min(size - 1, 30), return_eigenvectors=False)
     return float(found[0]) - shift
