@@ -12,6 +12,7 @@ from drgne_ros.game.result import Result
 from drgne_ros.nodes.arbitrator_node import ArbitratorNode
 from drgne_ros.nodes.diagnostics import Diagnostics
 from drgne_ros.nodes.endpoint_node import EndpointNode
+from drgne_ros.nodes.parameters import Parameters
 from drgne_ros.nodes.plan import Options, merged
 from drgne_ros.nodes.player_node import PlayerNode
 from drgne_ros.nodes.runtime import Runtime, ros
@@ -27,7 +28,7 @@ _FEW = 8  # players in a process up to which each shows the parameters; beyond, 
 
 
 def host(parts: Sequence[Part], options: Options, orphaned: Callable[[], bool] = bool) -> tuple[Result, Rows]:
-    """Return the players' result, and what the observer saw if there is one."""
+    """Return the players' result, and what the observer saw. A signal before the start is a `KeyboardInterrupt`."""
     observer = Observer()
     with ros(options.ros_args) as runtime, np.errstate(all="ignore"):
         running = Host(runtime, parts, options, observer if options.record else None)
@@ -47,11 +48,15 @@ class Host:
         self.players: list[PlayerNode] = []
         self.nodes: list[EndpointNode] = []
         for part in parts:
+            if runtime.interrupted:  # hundreds of nodes take seconds to create
+                raise KeyboardInterrupt
             parameters = len(parts) <= _FEW or not self.players
             self.players.append(PlayerNode(part, options, runtime.context, observer, parameters))
             self.nodes.append(runtime.add(self.players[-1]))
             for edge in part.arbitrated:
                 self.nodes.append(runtime.add(ArbitratorNode(part.agreement, edge, options, runtime.context)))
+        showing = self.players if len(parts) <= _FEW else self.players[:1]
+        self._parameters = Parameters(showing, [node.endpoint for node in self.nodes])
         self._diagnostics = Diagnostics(self.nodes)
         self._progress = Progress() if options.progress else None
         self._rate = parts[0].terms.settings.rate
@@ -88,6 +93,7 @@ class Host:
             node.flush()
         if serve:
             self._served = now
+        self._parameters.tick()
         self._diagnostics.tick(now)
         first = self.players[0].endpoint
         if self._progress:

@@ -31,25 +31,42 @@ def given_settings(ros_args: Sequence[str], node_name: str, namespace: str) -> d
     return values.mapping(given, KEYS)
 
 
-def declare_settings(node: Node, endpoint: Endpoint) -> None:
-    """Show the settings in force. Those that devices need not agree on can be changed while the node runs."""
-    declarations = []
-    for key, entry in KEYS.items():
-        value, local = getattr(endpoint.settings, key), key in LOCAL_KEYS
-        # Dynamic typing lets `1` stand for a real, and `5e-06`, which YAML 1.1 reads as text.
-        descriptor = ParameterDescriptor(
-            description=entry.metadata["meaning"], dynamic_typing=True, read_only=not local
-        )
-        declarations.append((key, "auto" if value is None else value, descriptor))
-    node.declare_parameters("", declarations, ignore_override=True)
+class Parameters:
+    """Shows the settings in force on some nodes. Those that devices need not agree on can be changed there.
 
-    def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
-        try:
-            endpoint.settings = endpoint.settings.changed(
-                {entry.name: entry.value for entry in parameters if entry.name in KEYS}
+    A change holds for the whole process: an arbitrator with the old `timeout` would end the run all the same.
+    """
+
+    def __init__(self, showing: Sequence[Node], endpoints: Sequence[Endpoint]) -> None:
+        self._showing, self._endpoints = showing, endpoints
+        self._settings = self._shown = endpoints[0].settings
+        declarations = []
+        for key, entry in KEYS.items():
+            # Dynamic typing lets `1` stand for a real, and `5e-06`, which YAML 1.1 reads as text.
+            descriptor = ParameterDescriptor(
+                description=entry.metadata["meaning"], dynamic_typing=True, read_only=key not in LOCAL_KEYS
             )
+            declarations.append((key, self._value(key), descriptor))
+        for node in showing:
+            node.declare_parameters("", declarations, ignore_override=True)
+            node.add_on_set_parameters_callback(self._on_set)
+
+    def _value(self, key: str) -> Any:
+        value = getattr(self._settings, key)
+        return "auto" if value is None else value
+
+    def _on_set(self, parameters: Sequence[Parameter]) -> SetParametersResult:
+        try:
+            self._settings = self._settings.changed({each.name: each.value for each in parameters if each.name in KEYS})
         except GameError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        for endpoint in self._endpoints:
+            endpoint.adjust(self._settings)
         return SetParametersResult(successful=True)
 
-    node.add_on_set_parameters_callback(on_set)
+    def tick(self) -> None:
+        """Show a change on the other nodes too."""
+        if self._shown is not self._settings:
+            for node in self._showing:
+                node.set_parameters([Parameter(key, value=self._value(key)) for key in LOCAL_KEYS])
+            self._shown = self._settings

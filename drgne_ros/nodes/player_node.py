@@ -16,7 +16,6 @@ from drgne_ros.game.errors import GameError
 from drgne_ros.msg import Decision, EdgeState, Estimate, Update
 from drgne_ros.nodes import names
 from drgne_ros.nodes.endpoint_node import EndpointNode, lean_node_options
-from drgne_ros.nodes.parameters import declare_settings
 from drgne_ros.nodes.plan import Options
 from drgne_ros.protocol.messages import floats
 from drgne_ros.protocol.part import Part
@@ -29,7 +28,7 @@ UPDATE_QOS = QoSProfile(depth=1000)  # a burst waits here while a half step runs
 
 
 class PlayerNode(EndpointNode):
-    """It is handed its own part only. `parameters` says whether it shows the settings as ROS parameters."""
+    """It is handed its own part only. `parameters` says whether it has the parameter services."""
 
     endpoint: PlayerEndpoint
 
@@ -51,8 +50,6 @@ class PlayerNode(EndpointNode):
         self._last_complaint = ""
         if options.live:
             self.create_subscription(Update, names.topic(name, "update"), self._on_update, UPDATE_QOS)
-        if parameters:
-            declare_settings(self, endpoint)
 
     def _on_update(self, message: Any) -> None:
         fields = {key: getattr(message, key) for key in update.FIELDS}

@@ -20,6 +20,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from drgne_ros.game.errors import printable
+from drgne_ros.game.settings import Settings
 from drgne_ros.protocol import health, messages, pieces
 from drgne_ros.protocol.health import Counters, Health
 from drgne_ros.protocol.messages import EMPTY, ENDED, REFUSAL, REFUSED, STEP, Floats, Message
@@ -275,6 +276,10 @@ class Endpoint(ABC):
             for message in self._sent if self._may_lag() else self._sent[-1:]:
                 self.counters.resends += self.ending is None
                 self._send(message)
+
+    def adjust(self, settings: Settings) -> None:
+        """Take new values of the keys that devices need not agree on."""
+        self.settings = settings
 
     def excuse(self, seconds: float) -> None:
         """Do not count as the peers' silence a time in which this node could not listen."""

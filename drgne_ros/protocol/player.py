@@ -10,6 +10,7 @@ import numpy as np
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.player import Player
 from drgne_ros.game.result import Result, not_started
+from drgne_ros.game.settings import Settings
 from drgne_ros.game.update import updated
 from drgne_ros.protocol import health, messages
 from drgne_ros.protocol.arbitrator import arbitrator_name
@@ -108,6 +109,12 @@ class PlayerEndpoint(Endpoint):
 
     def _may_lag(self) -> bool:
         return len(self._inbox) < len(self.peers)  # a peer whose message is here has used the older one
+
+    def adjust(self, settings: Settings) -> None:
+        """Also end a pause that the old rate asked for."""
+        if settings.rate != self.settings.rate:
+            self._not_before = 0.0
+        super().adjust(settings)
 
     def _held(self, now: float) -> bool:
         return now < self._not_before and not self.awaited % 2
