@@ -5,11 +5,11 @@ from __future__ import annotations
 import importlib
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 from drgne_ros.cli.arguments import parse
+from drgne_ros.cli.interrupts import raise_on_signals
 from drgne_ros.game.errors import GameError
 
 BAD_INPUT = 2
@@ -22,9 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     arguments = parse(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(format="warning: %(message)s")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell starts background jobs with it ignored
     try:
+        raise_on_signals()
         status: int = importlib.import_module(f"drgne_ros.cli.{arguments.command}").main(arguments)
         sys.stdout.flush()
     except GameError as error:

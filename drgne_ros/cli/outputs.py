@@ -48,9 +48,8 @@ class Outputs:
     def finish(self, result: Result, seconds: float, game: Game | None = None, rows: Rows | None = None) -> int:
         """Write and summarise the result, draw if asked to, and return the exit status."""
         residual = f", residual {result.residual:.1e}" if result.residual < float("inf") else ""
-        say(
-            f"{result.status} after {result.iterations} iterations in {seconds:.1f} s ({result.method} method{residual})"
-        )
+        how = f"{result.method} method{residual}"
+        say(f"{result.status} after {result.iterations} iterations in {seconds:.1f} s ({how})")
         if result.message:
             say(printable(result.message))
         written = list(self.paths)

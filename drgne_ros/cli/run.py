@@ -9,6 +9,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from drgne_ros.cli import inputs
 from drgne_ros.cli.outputs import Outputs, made, say
 from drgne_ros.game.errors import GameError, printable
@@ -34,40 +36,51 @@ def require_ros() -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Run a scenario, or some parts of one, on ROS 2 nodes."""
-    namespace = names.checked_namespace(arguments.namespace)
-    game, parts = _read(arguments.files, dict(arguments.set))
-    require_ros()
-    if game is not None or len(parts) == parts[0].terms.count:
-        keep_to_localhost()
-    if _PARAMETER_FLAGS & set(arguments.ros_args):
-        from drgne_ros.nodes.parameters import given_settings
+    """Run a scenario, or some parts of one, on ROS 2 nodes. An interruption at any stage leaves a result."""
+    started, game = time.monotonic(), None
+    parts: list[Part] = []
+    try:
+        namespace = names.checked_namespace(arguments.namespace)
+        game, parts = _read(arguments.files, dict(arguments.set))
+        require_ros()
+        if game is not None or len(parts) == parts[0].terms.count:
+            keep_to_localhost()
+        if _PARAMETER_FLAGS & set(arguments.ros_args):
+            from drgne_ros.nodes.parameters import given_settings
 
-        first = game.players[0] if game else parts[0].player
-        given = given_settings(arguments.ros_args, names.ros_name(first.name), namespace)
-        game, parts = _read(arguments.files, {**dict(arguments.set), **given})
-    if arguments.plots and game is None:
-        raise GameError("pictures need the whole scenario, not parts", "--plots")
+            first = game.players[0] if game else parts[0].player
+            given = given_settings(arguments.ros_args, names.ros_name(first.name), namespace)
+            game, parts = _read(arguments.files, {**dict(arguments.set), **given})
+        if arguments.plots and game is None:
+            raise GameError("pictures need the whole scenario, not parts", "--plots")
+        options = _options(arguments, namespace)
+        outputs = Outputs(arguments.out, arguments.plots, arguments.files)
+        if game is not None:
+            names.require_distinct(game.sizes)
+            # A live game may be mended by an update.
+            if not arguments.live and (refused := infeasible(game)):
+                return outputs.finish(refused, time.monotonic() - started, game)
+            parts = parts_of(game, Agreement(planned(game), secrets.token_hex(8)))  # no other run may join this one
+        result, rows = _launch(parts, arguments.processes, options)
+    except KeyboardInterrupt:  # before the nodes were up
+        outputs = Outputs(arguments.out, arguments.plots, arguments.files)
+        result, rows = _nothing_yet(game, parts), {}
+    return outputs.finish(result, time.monotonic() - started, game, rows)
+
+
+def _options(arguments: argparse.Namespace, namespace: str) -> Options:
     if arguments.state_dir and not arguments.live:
         raise GameError("keeps updates, so it needs --live", "--state-dir")
-    outputs, started = Outputs(arguments.out, arguments.plots, arguments.files), time.monotonic()
     state_dir = str(made(arguments.state_dir)) if arguments.state_dir else None
-    options = Options(namespace, arguments.live, state_dir, record=bool(arguments.plots), ros_args=arguments.ros_args)
+    return Options(namespace, arguments.live, state_dir, record=bool(arguments.plots), ros_args=arguments.ros_args)
 
+
+def _nothing_yet(game: Game | None, parts: Sequence[Part]) -> Result:
+    if parts:
+        return not_started([part.player for part in parts], "interrupted", parts[0].terms.method)
     if game is not None:
-        names.require_distinct(game.sizes)
-        if not arguments.live and (refused := infeasible(game)):  # a live game may be mended by an update
-            return outputs.finish(refused, time.monotonic() - started, game)
-        parts = parts_of(game, Agreement(planned(game), secrets.token_hex(8)))  # no other run may join this one
-    groups = spread(parts, arguments.processes)
-    counts = (len(parts), "player node"), (sum(len(part.arbitrated) for part in parts), "arbitrator node")
-    nodes = " and ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
-    try:
-        say(printable(f"{parts[0].terms.name}: {nodes} in {len(groups)} process{'es' * (len(groups) > 1)}"))
-        result, rows = _launch(groups, options)
-    except KeyboardInterrupt:  # before the nodes were up
-        result, rows = not_started([part.player for part in parts], "interrupted", parts[0].terms.method), {}
-    return outputs.finish(result, time.monotonic() - started, game, rows)
+        return not_started(game.players, "interrupted", game.settings.method)
+    return Result("interrupted", "auto", 0, {}, np.zeros(0))
 
 
 def _read(files: Sequence[str], changes: dict[str, Any]) -> tuple[Game | None, list[Part]]:
@@ -82,7 +95,11 @@ def _read(files: Sequence[str], changes: dict[str, Any]) -> tuple[Game | None, l
     return None, parts
 
 
-def _launch(groups: Sequence[Sequence[Part]], options: Options) -> tuple[Result, Rows]:
+def _launch(parts: Sequence[Part], processes: int, options: Options) -> tuple[Result, Rows]:
+    groups = spread(parts, processes)
+    counts = (len(parts), "player node"), (sum(len(part.arbitrated) for part in parts), "arbitrator node")
+    nodes = " and ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
+    say(printable(f"{parts[0].terms.name}: {nodes} in {len(groups)} process{'es' * (len(groups) > 1)}"))
     if len(groups) > 1:
         from drgne_ros.nodes.processes import run_processes
 

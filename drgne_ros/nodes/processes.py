@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -42,7 +43,12 @@ class Worker:
             json.dumps({"options": asdict(options), "folders": folders, "parent": os.getpid()})
         )
         command = [sys.executable, "-m", "drgne_ros.nodes.worker", str(self.folder)]
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+        # The child inherits the mask: Ctrl-C while Python starts would print a traceback.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         self.segments: set[str] = set()
 
     def death(self) -> str:
@@ -58,7 +64,7 @@ class Worker:
             raise GameError((self.folder / "error.txt").read_text(encoding="utf-8"))
         if (self.folder / "result.json").exists():
             return load_result(self.folder / "result.json")
-        return not_started([part.player for part in self.parts], "interrupted", self.parts[0].terms.method)
+        return _blank(self.parts)
 
     def failed(self) -> bool:
         """Tell whether the process has ended before the run did."""
@@ -85,7 +91,8 @@ def run_processes(groups: Sequence[Sequence[Part]], options: Options) -> tuple[R
         dead = None
         try:
             for number, parts in enumerate(groups, 1):
-                workers.append(Worker(number, parts, options, Path(root)))
+                if not signalled:
+                    workers.append(Worker(number, parts, options, Path(root)))
             waiting = list(workers)
             while waiting and not signalled and dead is None:
                 time.sleep(0.1)
@@ -96,7 +103,7 @@ def run_processes(groups: Sequence[Sequence[Part]], options: Options) -> tuple[R
             _stop(workers)
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_IGN if signalled else handler)
-        results = [worker.result() for worker in workers]
+        results = [worker.result() for worker in workers] + [_blank(parts) for parts in groups[len(workers) :]]
         result = merged(results)
         result = replace(result, iterations=result.iterations or max(each.iterations for each in results))
         if dead is not None and not signalled:
@@ -104,14 +111,18 @@ def run_processes(groups: Sequence[Sequence[Part]], options: Options) -> tuple[R
         return result, {name: rows for worker in workers for name, rows in worker.rows().items()}
 
 
+def _blank(parts: Sequence[Part]) -> Result:
+    return not_started([part.player for part in parts], "interrupted", parts[0].terms.method)
+
+
 def _stop(workers: Sequence[Worker]) -> None:
     for worker in workers:
         worker.process.terminate()
     deadline = time.monotonic() + _TO_STOP
     for worker in workers:
-        try:
+        with suppress(subprocess.TimeoutExpired):
             worker.process.wait(max(deadline - time.monotonic(), 0.0))
-        except subprocess.TimeoutExpired:
+        if worker.process.returncode is None:
             worker.segments |= segments_of(worker.process.pid)
             worker.process.kill()
             worker.process.wait()

@@ -17,6 +17,8 @@ from rclpy.task import Future
 
 from drgne_ros.game.errors import GameError
 
+_PATIENCE = 1.0  # seconds for which a callback, such as a slow cost, may go on after a signal
+
 
 def fastest_executor(context: Context) -> Any:
     """Return the events executor where rclpy has it (Jazzy on), unless DRGNE_EXECUTOR is `single`."""
@@ -31,12 +33,23 @@ def fastest_executor(context: Context) -> Any:
 
 
 class Runtime:
-    """A context and its executor. Ctrl-C and SIGTERM only set `interrupted`."""
+    """A context and its executor. Ctrl-C and SIGTERM set `interrupted`, and cut only a slow callback short."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.executor = context, fastest_executor(context)
         self.nodes: list[Node] = []
-        self.interrupted = False
+        self.interrupted = self._spinning = False
+
+    def interrupt(self) -> None:
+        """Make `spin` return."""
+        if not self.interrupted and self._spinning:
+            signal.signal(signal.SIGALRM, self._break_off)
+            signal.setitimer(signal.ITIMER_REAL, _PATIENCE)
+        self.interrupted = True
+
+    def _break_off(self, _number: int, _frame: object) -> None:
+        if self._spinning:
+            raise KeyboardInterrupt
 
     def add(self, node: Node) -> Any:
         """Spin a node, and destroy it at the end."""
@@ -54,8 +67,16 @@ class Runtime:
 
         steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
         timer = self.nodes[0].create_timer(period, on_timer, clock=steady)
-        while not finished.done():  # with no time limit, the events executor of rclpy 7.1 spins and serves nothing
-            self.executor.spin_until_future_complete(finished, timeout_sec=3600.0)
+        try:
+            self._spinning = True
+            while not finished.done():  # with no time limit, the events executor of rclpy 7.1 spins and serves nothing
+                self.executor.spin_until_future_complete(finished, timeout_sec=3600.0)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            self._spinning = False
+            if self.interrupted:
+                signal.setitimer(signal.ITIMER_REAL, 0)
         timer.cancel()
 
 
@@ -68,7 +89,7 @@ def ros(args: Sequence[str] = ()) -> Iterator[Runtime]:
     def interrupt(number: int, _frame: object) -> None:
         signalled.append(number)
         if runtime is not None:
-            runtime.interrupted = True
+            runtime.interrupt()
 
     before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

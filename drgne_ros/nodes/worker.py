@@ -5,17 +5,38 @@ from __future__ import annotations
 import json
 import logging
 import os
+import shutil
 import signal
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 
 def main(folder: Path) -> int:
     """Run the job in `folder`, and leave the result there."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # until the nodes are up there is nothing to save
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     logging.basicConfig(format="warning: %(message)s")
     job = json.loads((folder / "job.json").read_text())
+
+    def orphaned() -> bool:
+        return bool(os.getppid() != job["parent"])
+
+    try:
+        return _work(folder, job, orphaned)
+    except KeyboardInterrupt:  # before the nodes were up
+        return 0
+    finally:
+        if orphaned():  # nobody else will remove the players' data
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                folder.parent.rmdir()
+
+
+def _work(folder: Path, job: dict[str, Any], orphaned: Callable[[], bool]) -> int:
     import numpy as np
 
     from drgne_ros.game.errors import GameError
@@ -31,7 +52,7 @@ def main(folder: Path) -> int:
             parts.append(read(folder / f"{index}.yaml", partial(part_from_data, whole_checked=True)))
             if cost := parts[-1].player.model.python:
                 cost.folder = search
-        result, rows = host(parts, Options(**job["options"]), lambda: os.getppid() != job["parent"])
+        result, rows = host(parts, Options(**job["options"]), orphaned)
     except GameError as error:
         (folder / "error.txt").write_text(str(error), encoding="utf-8")
         return 2
