@@ -89,7 +89,7 @@ class Endpoint(ABC):
 
     def _begin(self, number: int, now: float) -> None:
         previous, self.ending = self.ending, None
-        self.round, self.awaited, self._next_round, self._began = number, 0, 0, now
+        self.round, self.awaited, self._next_round = number, 0, 0
         self._inbox: dict[int, Message] = {}
         self._ahead: dict[int, Message] = {}
         self._boots: list[int | None] = [None] * len(self.peers)
@@ -244,7 +244,7 @@ class Endpoint(ABC):
 
     def _foreign(self, peer: int, message: Message, now: float) -> None:
         """Drop a message with other terms, and trade summaries so that both sides can name the difference."""
-        self.counters.drops += 1
+        self.counters.drops += message.kind != REFUSAL or message.game != self._game
         if message.kind != REFUSAL and now - self._refused_at > LATEST / 2 and message.game != self._game:
             self._refused_at = now
             note = json.dumps(self.agreement.summary)

@@ -45,7 +45,8 @@ class PlayerEndpoint(Endpoint):
         self._iteration: PlayerIteration | None = None
         self._failure: Ending | None = None  # of the last round that ended
         self._not_before = 0.0
-        self._overruns = 0
+        self._overruns = 0  # late rounds given up since the last one that ended
+        self._began: float | None = None
         self._updates = self._refused_updates = 0
         self._refusal = ""
         self._lacks_updates = False
@@ -78,11 +79,16 @@ class PlayerEndpoint(Endpoint):
     def _has_news(self) -> bool:
         return self._newest is not self._batch.players[0]
 
+    def _late(self, now: float, allowances: float = 1.0) -> bool:
+        return self.live and self._began is not None and now - self._began > self.settings.deadline * allowances
+
     def _open(self, previous: Ending | None, now: float) -> None:
         if self.live and self.round > 1 and not (self.last_settled or self._failure or self._updates):
             self._lacks_updates = self._rejoined
+        self._overruns += self._late(now) and previous is None
         if self._has_news:
             self._batch = self._batch_of(self._newest)
+        self._began = now
         cold = previous is not None and previous.spoils_state
         self._tree.restart(cold)
         if self._links.folded:
@@ -171,14 +177,8 @@ class PlayerEndpoint(Endpoint):
             self._next_round = max(self._next_round, self.round + 1)
 
     def tick(self, now: float, resend: bool = True) -> None:
-        """Also give up a late round when newer data is waiting. Each such round gets twice the time of the last."""
-        if (
-            self.live
-            and self._has_news
-            and self.ending is None
-            and now - self._began > self.settings.deadline * 2**self._overruns
-        ):
-            self._overruns += 1
+        """Also give up a round for newer data after twice the deadline, and the next after twice that, and so on."""
+        if self._has_news and self.ending is None and self._late(now, 2.0 ** min(self._overruns + 1, 30)):
             self.request_round(self.round + 1, now)
         super().tick(now, resend)
 
@@ -210,7 +210,7 @@ class PlayerEndpoint(Endpoint):
         """Add the residual, and what a user of live decisions must know."""
         base, (iteration, residual) = super().health(now), self.progress()
         level, notes = base.level, [base.message]
-        late = self.live and self.ending is None and (self._overruns or now - self._began > self.settings.deadline)
+        late = self.ending is None and (self._overruns or self._late(now))
         failed = self._failure if self.ending is None else None
         for severity, note in (
             (health.ERROR, failed and f"the last round ended {failed.status}: {failed.note}"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,75 +11,76 @@ from drgne_ros.game.values import Array
 from drgne_ros.splitting.iteration import accelerated
 from drgne_ros.splitting.terms import Terms, Tuning
 
-MOST = 30
-TARGET = 1.0
-AGREE = 1.0
-BAND = 15.0
-POWER = 0.5
-SLOW = 0.05
-FIRST = 20
-GROW = 1.3
-MODE = 0
-ON = 1
-STALL = 300
-DECAY = 0.2
+MOST_CHANGES = 30  # in a round
+MOST_RAISES = 10
+WINDOW = 20  # iterations between two looks at first; later, three tenths of those so far
+FAST = 0.05  # steps that shrink the residual this much in a window are left alone
+BAND = 15.0  # the factor by which the moves may be out of balance
+PATIENCE = 200  # iterations before a lack of progress counts against rho_mu
 
 
 class Balancer:
-    """Compares how far the multipliers and their counterparts have moved between two looks."""
+    """Rescales the steps when multipliers and their counterparts move out of proportion, and raises
+    rho_mu when the full method diverges. `learnt` is where an earlier round left off."""
 
     def __init__(self, terms: Terms, learnt: Tuning | None) -> None:
         self.terms, self.tuning = terms, learnt or terms.tuning
-        self._unsent = self.tuning is not terms.tuning
-        self._active = accelerated(terms) and not terms.plain and ON
-        self._next = max(2, FIRST // terms.period)
+        self._active = accelerated(terms) and not terms.plain
+        self._gap = self._next_look = max(2, WINDOW // terms.period)
         self._changes = self._raises = 0
-        self._step_then = self._least_step = self._last_step = 0.0
+        self._last = self._least = self._least_at_look = math.inf
 
     def looks_at(self, block: int) -> bool:
         """Tell whether the players should report their motion in this block."""
-        return self._active and block == self._next and self._changes < MOST
+        return self._active and block == self._next_look and self._changes < MOST_CHANGES
 
     def review(self, block: int, step: float, motion: Array) -> Tuning | None:
-        """Return new weights, or None to keep the present ones."""
+        """Return new weights, or None to keep the present ones. `step` is the fixed-point residual."""
+        growing = min(step, self._last) > 100 * self._least  # twice running, so not just a bad jump
+        self._last, self._least = step, min(self._least, step)
+        if self._least_at_look == math.inf:
+            self._least_at_look = step
         if block == 0:
-            self._step_then = self._least_step = step
-            return self.tuning if self._unsent else None
-        stalled = len(motion) and block * self.terms.period > STALL and step > 0.8 * self._step_then
-        self._least_step = min(self._least_step, step)
-        growing, self._last_step = min(step, self._last_step) > 100 * self._least_step, step
-        if self.terms.full and self._active and self._raises < 8 and (growing or (stalled and not self.terms.proven)):
-            self._raises += 1
-            self._step_then = self._least_step = step
-            self._next = max(self._next, block + 2 + block // 2)
-            tuning = self.tuning
-            self.tuning = replace(
-                tuning,
-                rho_mu=max(4 * tuning.rho_mu, tuning.agreement),
-                proximal=max(2 * tuning.proximal, 0.1 * (self._raises > 2)),
-            )
-            return self.tuning
-        if not len(motion):
+            return None if self.tuning is self.terms.tuning else self.tuning
+        progress = 0.0
+        if len(motion):
+            self._next_look = block + max(self._gap, int(0.3 * block))
+            progress = self._least / self._least_at_look if self._least_at_look else 0.0
+            self._least_at_look = self._least
+        stalled = progress > 0.95 and not self.terms.proven and block * self.terms.period > PATIENCE
+        if self._active and self.terms.full and self._raises < MOST_RAISES and (growing or stalled):
+            tuning = self._raised()
+            self._next_look = max(self._next_look, block + self._gap)
+        elif progress > FAST and (balanced := self._balanced(motion)):
+            tuning = balanced
+        else:
             return None
-        self._next = block + max(2, FIRST // self.terms.period, int(block * (GROW - 1)))
-        before, self._step_then = self._step_then, step
-        if step < SLOW * before:
-            return None
+        self.tuning, self._last, self._least, self._least_at_look = tuning, 0.0, math.inf, math.inf
+        return tuning
+
+    def _raised(self) -> Tuning:
+        """Treat the players as coupled three times as strongly as was thought."""
+        self._raises += 1
+        rho = max(3 * self.tuning.rho_mu, 1.0)
+        return replace(
+            self.tuning,
+            rho_mu=rho,
+            agreement=max(self.tuning.agreement, rho / 3),
+            proximal=max(self.tuning.proximal, rho / 5),
+        )
+
+    def _balanced(self, motion: Array) -> Tuning | None:
+        """Move each weight towards the ratio of the moves that it relates, if they are far out."""
         tuning = self.tuning
-        state, edges, use = motion[:-2].reshape(3, -1)
+        multipliers, edges, use = motion[:-2].reshape(3, -1)
         with np.errstate(all="ignore"):
-            ratio = TARGET * np.sqrt((edges + use if MODE == 0 else edges if MODE == 1 else use) / state) / tuning.rows
-            agree = AGREE * np.sqrt(motion[-1] / motion[-2]) / tuning.agreement
-        ratio = np.clip(np.where(np.isfinite(ratio), ratio, 1.0), 1e-2, 1e2)
-        agree = float(np.clip(agree, 1e-2, 1e2)) if np.isfinite(agree) else 1.0
-        share = state * tuning.rows + (edges + use) / tuning.rows
-        off = share @ np.abs(np.log(ratio)) / (share.sum() or 1.0)
-        if max(off, abs(np.log(agree))) < np.log(BAND):
+            ratios = np.sqrt(np.append(edges + use, motion[-1]) / np.append(multipliers, motion[-2]))
+            ratios /= np.append(tuning.rows, tuning.agreement)
+        off = np.log(np.clip(np.where(np.isfinite(ratios), ratios, 1.0), 1e-3, 1e3))
+        share = multipliers * tuning.rows + (edges + use) / tuning.rows
+        if max(share @ np.abs(off[:-1]) / (share.sum() or 1.0), abs(off[-1])) < math.log(BAND):
             return None
         self._changes += 1
-        power = POWER / (1 + DECAY * self._changes)
-        rho = tuning.rho_mu * (1.0 if self.terms.proven or self._raises else min(agree, 1.0) ** power)
-        self.tuning = replace(
-            tuning, rows=tuning.rows * ratio**power, agreement=tuning.agreement * agree**power, rho_mu=rho
-        )
-        return self.tuning
+        factors = np.exp(off / (2 + 0.4 * self._changes))
+        rho = tuning.rho_mu * (1.0 if self.terms.proven or self._raises else min(factors[-1], 1.0))
+        return replace(tuning, rows=tuning.rows * factors[:-1], agreement=tuning.agreement * factors[-1], rho_mu=rho)

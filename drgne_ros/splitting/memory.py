@@ -51,20 +51,20 @@ def _loop(game: Game, players: PlayerIteration, watch: Watcher | None) -> Ending
         return pull_on(half_incidence, players.edge_steps.penalty, gaps, values), values
 
     tilde = exchange(own.state_tilde, edges.second_half)
+    verdict: survey.Verdict | Ending | None = None
     while True:
         players.first_half(*tilde)
         if watch:
             watch(players)
         players.second_half(*exchange(own.state, edges.first_half))
-        if not players.iteration % terms.period:
+        if not players.iteration % terms.period and isinstance(verdict, survey.Verdict):
             players.close_block(verdict)
             edges.close_block(verdict)
         tilde = exchange(own.state_tilde, edges.second_half)
         if players.surveying:
-            decided = referee.decide(players.tally(tilde[1]))
-            if isinstance(decided, Ending):
-                return decided
-            verdict: survey.Verdict = decided
+            verdict = referee.decide(players.tally(tilde[1]))
+            if isinstance(verdict, Ending):
+                return verdict
 
 
 def result_of(players: PlayerIteration, ending: Ending) -> Result:

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from drgne_ros.game.values import Array
 
 UNKNOWN = 1e300  # stands for infinity, which no message may carry
-_NONE = np.zeros(0)
+_empty = partial(np.zeros, 0)
 _Packed = TypeVar("_Packed", "Tally", "Verdict")
-
-
-def _vector() -> Any:
-    return field(default_factory=lambda: _NONE)
 
 
 @dataclass
@@ -54,9 +51,9 @@ class Verdict:
     traded: Array  # that candidate's total in each sloped market, under the aggregative method
     decisions: Array  # that candidate's decisions, under the full method
     background: Array  # as in the tally
-    mix: Array = _vector()  # weights of the remembered block ends; empty for none
-    tuning: Array = _vector()  # new weights for the steps; empty for none
-    probe: Array = _vector()  # a direction in which the limits may be impossible; empty for none
+    mix: Array = field(default_factory=_empty)  # weights of the remembered block ends; empty for none
+    tuning: Array = field(default_factory=_empty)  # new weights for the steps; empty for none
+    probe: Array = field(default_factory=_empty)  # a direction in which the limits may be impossible; empty for none
 
 
 SCALES = LARGEST_DECISION, LARGEST_FORCE, LAST_RESIDUAL, FORGET, MOVE_ANCHOR, LOOK = range(6)

@@ -1,0 +1,71 @@
+"""Seeded schedules of faults for the protocol, and what must hold after each."""
+
+import random
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from drgne_ros.api import check, load
+from drgne_ros.scenario.generate import cournot
+from simulation import Faults, Network, parts
+
+PROBLEMS = Path(__file__).parent / "problems"
+GAMES = (
+    lambda: load(PROBLEMS / "fk_a13_river_basin.yaml"),
+    lambda: load(PROBLEMS / "nashopt_readme_equality.yaml"),
+    lambda: cournot(5, 3, seed=1),
+    lambda: cournot(4, 2, seed=2).with_settings({"method": "full"}),
+)
+
+
+@cache
+def clean(index, arbitrators):
+    game = GAMES[index]().with_settings({"arbitrators": arbitrators, "timeout": 10})
+    network = Network(parts(game))
+    assert network.run()
+    return game, list(network.parts.values()), network.result()
+
+
+def try_schedule(seed):
+    """Return what went wrong (None if nothing did), whether a node restarted, and whether all converged."""
+    draw = random.Random(seed)
+    game, players, expected = clean(draw.randrange(len(GAMES)), draw.choice(["nodes", "folded"]))
+    faults = Faults(
+        loss=draw.choice([0, 0.05, 0.2, 0.4]),
+        delay=draw.choice([0.0001, 0.005, 0.02]),
+        jitter=draw.choice([0, 0.01, 0.05]),
+        repeat=draw.choice([0, 0.2]),
+        straggle=draw.choice([0, 0.05]),
+    )
+    network = Network(
+        players, faults, seed, starts={part.player.name: draw.choice([0, draw.random()]) for part in players}
+    )
+    restarts = draw.choice([0, 0, 1, 3])
+    for _ in range(restarts):  # at some step of the run, from the very first to the ending
+        step = draw.choice([0, 1, 2, draw.randrange(2 * expected.iterations), 2 * expected.iterations_run - 1])
+        key = draw.choice(list(network.peers))
+        network.run(
+            600,
+            lambda: (
+                key in network.left
+                or (key in network.nodes and (network.nodes[key].awaited >= step or network.nodes[key].ending))
+            ),
+        )
+        network.restart(key, draw.choice([0, 0.01, 1.5]))
+    if not network.run(3000):
+        return "deadlock", bool(restarts), False
+    result = network.result()
+    if result.converged and not check(game, result):
+        return "false converged", bool(restarts), True
+    if not restarts:
+        same = all(np.array_equal(result.decisions[name], expected.decisions[name]) for name in expected.decisions)
+        if not (result.converged and same and result.iterations == expected.iterations):
+            return "other iterates than a clean run", False, result.converged
+    elif not result.converged:  # right only if the run had converged, and others had left, before the restart
+        too_late = result.status == "timeout" and any(
+            node.ending.status == "converged" for node in network.left.values()
+        )
+        if not too_late:
+            return f"ended {result.status}: {result.message}", True, False
+    return None, bool(restarts), result.converged
