@@ -3,7 +3,7 @@ uint64 game           # fingerprint of the public terms
 uint64 boot           # changes when the sender restarts
 uint64 round
 uint64 step           # odd: result of the first half step; even: the state with a tilde
-uint8 kind            # 0 a step, 1 the round has ended, 2 a refusal of other terms
+uint8 kind            # 0 a step, 1 the round has ended, 2 a refusal of other terms, 3 present
 uint16 piece          # a long message travels in pieces
 uint16 pieces
 float64[] estimate    # y; under the aggregative method, the estimate of the price change p

@@ -1,7 +1,7 @@
 """Seeded schedules of faults for the protocol, and what must hold after each."""
 
 import random
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,11 @@ def clean(index, arbitrators):
     return game, list(network.parts.values()), network.result()
 
 
+def has_reached(network, key, step):
+    node = network.nodes.get(key)
+    return key in network.left or (node is not None and (node.awaited >= step or node.ending is not None))
+
+
 def try_schedule(seed):
     """Return what went wrong (None if nothing did), whether a node restarted, and whether all converged."""
     draw = random.Random(seed)
@@ -45,13 +50,7 @@ def try_schedule(seed):
     for _ in range(restarts):  # at some step of the run, from the very first to the ending
         step = draw.choice([0, 1, 2, draw.randrange(2 * expected.iterations), 2 * expected.iterations_run - 1])
         key = draw.choice(list(network.peers))
-        network.run(
-            600,
-            lambda: (
-                key in network.left
-                or (key in network.nodes and (network.nodes[key].awaited >= step or network.nodes[key].ending))
-            ),
-        )
+        network.run(600, partial(has_reached, network, key, step))
         network.restart(key, draw.choice([0, 0.01, 1.5]))
     if not network.run(3000):
         return "deadlock", bool(restarts), False

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from drgne_ros.game.errors import GameError, inside
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of floats, or of indices or flags where a name says so
 
 LARGEST = 1e100  # squares and products of inputs must not overflow
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?\d{1,3}(_\d{3})+(\.\d*)?", re.ASCII)

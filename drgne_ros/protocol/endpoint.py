@@ -23,7 +23,7 @@ from drgne_ros.game.errors import printable
 from drgne_ros.game.settings import Settings
 from drgne_ros.protocol import health, messages, pieces
 from drgne_ros.protocol.health import Counters, Health
-from drgne_ros.protocol.messages import EMPTY, ENDED, REFUSAL, REFUSED, STEP, Floats, Message
+from drgne_ros.protocol.messages import EMPTY, ENDED, PRESENT, REFUSAL, REFUSED, STEP, Floats, Message
 from drgne_ros.protocol.part import Agreement
 from drgne_ros.protocol.resending import LATEST, Resending
 from drgne_ros.splitting.referee import Ending
@@ -95,7 +95,7 @@ class Endpoint(ABC):
         self._boots: list[int | None] = [None] * len(self.peers)
         self._past: set[int] = set()  # peers that need nothing more of this round
         self._all_past_at = math.inf
-        self._sent: list[Message] = []
+        self._sent = [self._notice(PRESENT)]  # what to repeat until there is a step to send
         self._resending.restart(now)
         self._open(previous, now)
         early, self._early = self._early, {}
@@ -112,7 +112,7 @@ class Endpoint(ABC):
     def receive(self, peer: int, message: Message, now: float) -> None:
         """Take a message from a peer."""
         game, boot, number, step, kind, piece, count, first, second, survey, _ = message
-        if game != self._game or kind > ENDED:
+        if game != self._game or kind == REFUSAL:
             self._foreign(peer, message, now)
             return
         if count != 1:
@@ -149,7 +149,9 @@ class Endpoint(ABC):
             return False
         if message.kind == ENDED:
             return messages.read_ending(message, self.terms) is not None
-        return self._valid_survey(peer, message)
+        if message.kind == PRESENT:
+            return not (message.survey or message.step)
+        return message.kind == STEP and self._valid_survey(peer, message)
 
     def _handle(self, peer: int, message: Message, now: float) -> None:
         """Deal with every valid message but the usual one."""
@@ -180,7 +182,7 @@ class Endpoint(ABC):
             if message.step > self.awaited + 1:
                 self._rejoined = True
                 self._leave(peer, self.round + 1, now)
-            elif message.step >= self.awaited:
+            elif message.step >= self.awaited and message.kind == STEP:
                 (self._inbox if message.step == self.awaited else self._ahead).setdefault(peer, message)
                 self._run(now)
 
@@ -216,9 +218,12 @@ class Endpoint(ABC):
         message = Message(
             self._game, self._boot, self.round, step, STEP, 0, 1, state[:split], state[split:], survey, ""
         )
-        self._sent = [*self._sent[-1:], message]
+        self._sent = [self._sent[-1], message] if step else [message]
         self._resending.restart(now)
         self._send(message)
+
+    def _notice(self, kind: int, survey: Floats = EMPTY, note: str = "") -> Message:
+        return Message(self._game, self._boot, self.round, 0, kind, 0, 1, EMPTY, EMPTY, survey, note)
 
     def _send(self, message: Message) -> None:
         size = len(message.first) + len(message.second) + len(message.survey)
@@ -234,7 +239,7 @@ class Endpoint(ABC):
         """End the round, and tell the peers."""
         self.ending, self._ended_at = ending, now
         survey = messages.write_ending(ending)
-        self._sent = [Message(self._game, self._boot, self.round, 0, ENDED, 0, 1, EMPTY, EMPTY, survey, ending.note)]
+        self._sent = [self._notice(ENDED, survey, ending.note)]
         self._resending.restart(now)
         self._send(self._sent[0])
         self._ended(ending, now)
@@ -248,7 +253,7 @@ class Endpoint(ABC):
         if message.kind != REFUSAL and now - self._refused_at > LATEST / 2 and message.game != self._game:
             self._refused_at = now
             note = json.dumps(self.agreement.summary)
-            self._send(Message(self._game, self._boot, self.round, 0, REFUSAL, 0, 1, EMPTY, EMPTY, EMPTY, note))
+            self._send(self._notice(REFUSAL, note=note))
         if message.kind == REFUSAL and message.game != self._game and peer not in self.disputes:
             theirs = _summary(message.note)
             if theirs and (not self._met[peer] or now - self._heard[peer] > 4 * LATEST):

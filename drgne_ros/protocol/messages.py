@@ -15,7 +15,7 @@ from drgne_ros.splitting.survey import Tally, Verdict
 from drgne_ros.splitting.terms import Terms
 
 Floats = array  # of type "d": what rclpy takes and gives without checking each element
-STEP, ENDED, REFUSAL = range(3)  # kinds
+STEP, ENDED, REFUSAL, PRESENT = range(4)  # kinds
 TALLY, VERDICT, OPENING = range(1, 4)  # the first number of a step's `survey`
 REFUSED = "refused"  # an ending that is bad input, and so has no result
 _ENDINGS = (*STATUSES, REFUSED)
