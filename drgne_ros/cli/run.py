@@ -7,6 +7,7 @@ import importlib.util
 import secrets
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,8 @@ def main(arguments: argparse.Namespace) -> int:
         if _PARAMETER_FLAGS & set(arguments.ros_args):
             from drgne_ros.nodes.parameters import given_settings
 
-            first = game.players[0] if game else parts[0].player
-            given = given_settings(arguments.ros_args, names.ros_name(first.name), namespace)
+            players = game.players if game else [part.player for part in parts]
+            given = given_settings(arguments.ros_args, [names.ros_name(each.name) for each in players], namespace)
             game, parts = _read(arguments.files, {**dict(arguments.set), **given})
         if arguments.plots and game is None:
             raise GameError("pictures need the whole scenario, not parts", "--plots")
@@ -96,7 +97,7 @@ def _read(files: Sequence[str], changes: dict[str, Any]) -> tuple[Game | None, l
 
 
 def _launch(parts: Sequence[Part], processes: int, options: Options) -> tuple[Result, Rows]:
-    groups = spread(parts, processes)
+    groups, options = spread(parts, processes), replace(options, networked=len(parts) < parts[0].terms.count)
     counts = (len(parts), "player node"), (sum(len(part.arbitrated) for part in parts), "arbitrator node")
     nodes = " and ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
     say(printable(f"{parts[0].terms.name}: {nodes} in {len(groups)} process{'es' * (len(groups) > 1)}"))

@@ -15,7 +15,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from drgne_ros.msg import EdgeState, Estimate
 from drgne_ros.protocol.endpoint import Endpoint
 from drgne_ros.protocol.messages import Message
-from drgne_ros.protocol.pieces import PIECE
+from drgne_ros.protocol.pieces import FRAME
 
 Channel = tuple[Any, str]  # a message type and a topic
 _HEAD = ("game", "boot", "round", "step", "kind", "piece", "pieces")
@@ -27,7 +27,7 @@ _FIELDS = {
 
 def link_qos(floats: int) -> QoSProfile:
     """Best effort, since the protocol's own resends are far quicker than those of DDS."""
-    return QoSProfile(depth=8 + 4 * floats // PIECE, reliability=ReliabilityPolicy.BEST_EFFORT)
+    return QoSProfile(depth=8 + 4 * floats // FRAME, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def lean_node_options(context: Context, namespace: str, parameters: bool) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from drgne_ros.nodes.player_node import PlayerNode
 from drgne_ros.nodes.runtime import Runtime, ros
 from drgne_ros.protocol.messages import REFUSED
 from drgne_ros.protocol.part import Part
+from drgne_ros.protocol.pieces import FRAME
 from drgne_ros.report.progress import Progress
 from drgne_ros.report.record import Observer, Rows
 
@@ -55,6 +56,9 @@ class Host:
             self.nodes.append(runtime.add(self.players[-1]))
             for edge in part.arbitrated:
                 self.nodes.append(runtime.add(ArbitratorNode(part.agreement, edge, options, runtime.context)))
+        if options.networked:
+            for node in self.nodes:
+                node.endpoint.cut_at(FRAME)
         showing = self.players if len(parts) <= _FEW else self.players[:1]
         self._parameters = Parameters(showing, [node.endpoint for node in self.nodes])
         self._diagnostics = Diagnostics(self.nodes)

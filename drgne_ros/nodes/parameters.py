@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -12,23 +13,28 @@ from rclpy.parameter import Parameter
 from drgne_ros.game import values
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.settings import KEYS, LOCAL_KEYS
+from drgne_ros.nodes.endpoint_node import lean_node_options
 from drgne_ros.nodes.runtime import ros
 from drgne_ros.protocol.endpoint import Endpoint
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
-def given_settings(ros_args: Sequence[str], node_name: str, namespace: str) -> dict[str, Any]:
-    """Return the solver keys that `--ros-args` sets for a node, so that the plan can take them."""
+def given_settings(ros_args: Sequence[str], node_names: Sequence[str], namespace: str) -> dict[str, Any]:
+    """Return the solver keys that `--ros-args` sets for any of some nodes, so that the plan can take them."""
+    given: dict[str, tuple[Any, str]] = {}
     with ros(ros_args) as runtime:
-        options = {"start_parameter_services": False, "automatically_declare_parameters_from_overrides": True}
-        node = runtime.add(Node(node_name, namespace=namespace, context=runtime.context, **options))
-        given = {
-            key: entry.value for key, entry in node.get_parameters_by_prefix("").items() if not key.startswith(_ROS_OWN)
-        }
+        options = lean_node_options(runtime.context, namespace, parameters=False)
+        for name in takewhile(lambda _: not runtime.interrupted, node_names):
+            node = Node(name, automatically_declare_parameters_from_overrides=True, **options)
+            found = {key: entry.value for key, entry in node.get_parameters_by_prefix("").items()}
+            node.destroy_node()
+            for key, value in found.items():
+                if not key.startswith(_ROS_OWN) and given.setdefault(key, (value, name))[0] != value:
+                    raise GameError(f"is {given[key][0]} for {given[key][1]} and {value} for {name}; give one", key)
     if runtime.interrupted:
         raise KeyboardInterrupt
-    return values.mapping(given, KEYS)
+    return values.mapping({key: value for key, (value, _) in given.items()}, KEYS)
 
 
 class Parameters:

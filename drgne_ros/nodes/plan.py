@@ -34,6 +34,7 @@ class Options:
     record: bool = False
     progress: bool = True
     ros_args: list[str] = field(default_factory=list)
+    networked: bool = False  # whether some players run under another command, perhaps on another machine
 
 
 def spread(parts: Sequence[Part], processes: int) -> list[Sequence[Part]]:

@@ -50,7 +50,7 @@ class Endpoint(ABC):
         self.disputes: dict[int, str] = {}  # by peer: how its terms differ
         self._game, self._boot = agreement.fingerprint, boot
         self._shape = self.terms.split, self.terms.shared.count
-        self._resending = Resending(self.terms.settings, 1 + self.terms.width // pieces.PIECE)
+        self.cut_at(pieces.PIECE)
         self._assemblies = [pieces.Assembly() for _ in peers]
         self._met = [False] * len(peers)
         self._refused_at = self._give_up_at = -math.inf
@@ -80,6 +80,11 @@ class Endpoint(ABC):
     def _held(self, now: float) -> bool:
         """Tell whether the next half step must wait."""
         return False
+
+    def cut_at(self, floats: int) -> None:
+        """Before the start, set the size of the pieces in which long messages are sent."""
+        self._piece = floats
+        self._resending = Resending(self.terms.settings, 1 + self.terms.width // floats)
 
     def start(self, now: float) -> None:
         """Begin the first round."""
@@ -228,10 +233,10 @@ class Endpoint(ABC):
     def _send(self, message: Message) -> None:
         size = len(message.first) + len(message.second) + len(message.survey)
         self.counters.floats_sent += size
-        if size <= pieces.PIECE:
+        if size <= self._piece:
             self.outbox.append(message)
         else:  # in a new order each time, should a full buffer always lose the last ones
-            parts = pieces.cut(message)
+            parts = pieces.cut(message, self._piece)
             turn = 7 * self.counters.resends % len(parts)
             self.outbox += parts[turn:] + parts[:turn]
 

@@ -6,14 +6,17 @@ from array import array
 
 from drgne_ros.protocol.messages import Message
 
-PIECE = 512  # floats: three Ethernet frames
+PIECE = 512  # floats, on one machine
+# Over a network a piece must fit one Ethernet frame. Linux keeps the fragments of a datagram that
+# lost one for 30 s, and once 4 MB of those have gathered it drops every fragment that arrives.
+FRAME = 140
 _PENDING = 3  # unfinished messages kept for one peer
 
 
-def cut(message: Message) -> list[Message]:
-    """Return the pieces of a message. Each holds its share of every array."""
+def cut(message: Message, size: int = PIECE) -> list[Message]:
+    """Return a message in pieces of about `size` floats. Each holds its share of every array."""
     fields = message.first, message.second, message.survey
-    count = -(-sum(map(len, fields)) // PIECE)
+    count = -(-sum(map(len, fields)) // size)
     pieces = []
     for piece in range(count):
         first, second, survey = (
