@@ -1,0 +1,82 @@
+"""A game's players, as `drgne run --live` subprocesses that know nothing of each other, like separate devices."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from drgne_ros.api import Game, GameError, write_scenario
+
+_DRGNE = (sys.executable, "-m", "drgne_ros.cli")
+_SECONDS_TO_STOP = 10.0
+
+
+@dataclass(frozen=True)
+class Device:
+    """One process, the names of its players, and the file that takes its messages."""
+
+    process: subprocess.Popen[bytes]
+    names: list[str]
+    log: Path
+
+
+def first_death(devices: Sequence[Device]) -> str:
+    """Describe a process that has ended, or return an empty text if all still run."""
+    for device in devices:
+        if (status := device.process.poll()) is not None:
+            who = ", ".join(device.names) if len(device.names) <= 5 else f"{len(device.names)} players"
+            if status < 0:
+                return f"the process of {who} was killed by signal {-status}"
+            last_words = device.log.read_text(errors="replace").strip().rpartition("\n")[2]
+            return f"the process of {who} ended with status {status}: {last_words}"
+    return ""
+
+
+@contextmanager
+def live_players(game: Game, processes: int, namespace: str, ros_args: Sequence[str]) -> Iterator[list[Device]]:
+    """Start the players, and stop them at the end of the block."""
+    names = [player.name for player in game.players]
+    count = min(processes, len(names))
+    devices: list[Device] = []
+    with tempfile.TemporaryDirectory(prefix="drgne-example-") as temporary:
+        folder = Path(temporary)
+        scenario = folder / "scenario.yaml"
+        write_scenario(game, scenario)
+        if count > 1:
+            _split(scenario, folder)
+        try:
+            for number in range(count):
+                own = names[number * len(names) // count : (number + 1) * len(names) // count]
+                files = [str(folder / f"{name}.yaml") for name in own] if count > 1 else [str(scenario)]
+                command = [*_DRGNE, "run", *files, "--live", f"--namespace={namespace}", *ros_args]
+                log = folder / f"{number}.log"
+                with log.open("wb") as messages:
+                    process = subprocess.Popen(
+                        command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=messages
+                    )
+                    devices.append(Device(process, own, log))
+            yield devices
+        finally:
+            _stop(devices)
+
+
+def _split(scenario: Path, folder: Path) -> None:
+    done = subprocess.run([*_DRGNE, "split", str(scenario), f"--out={folder}"], capture_output=True, text=True)
+    if done.returncode:
+        raise GameError(done.stderr.strip().removeprefix("error: "))
+
+
+def _stop(devices: Sequence[Device]) -> None:
+    for device in devices:
+        device.process.terminate()
+    for device in devices:
+        try:
+            device.process.wait(_SECONDS_TO_STOP)
+        except subprocess.TimeoutExpired:
+            device.process.kill()
+            device.process.wait()

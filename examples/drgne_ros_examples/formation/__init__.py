@@ -1,0 +1,1 @@
+"""Planar robots that drive into a formation and keep apart on the way."""
