@@ -6,11 +6,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from drgne_ros.api import Game, GameError, write_scenario
+from drgne_ros_examples.common.command import RunFailed
 
 _DRGNE = (sys.executable, "-m", "drgne_ros.cli")
 _SECONDS_TO_STOP = 10.0
@@ -68,15 +69,15 @@ def live_players(game: Game, processes: int, namespace: str, ros_args: Sequence[
 def _split(scenario: Path, folder: Path) -> None:
     done = subprocess.run([*_DRGNE, "split", str(scenario), f"--out={folder}"], capture_output=True, text=True)
     if done.returncode:
-        raise GameError(done.stderr.strip().removeprefix("error: "))
+        cause = done.stderr.strip().rpartition("\n")[2].removeprefix("error: ")
+        raise GameError(cause) if done.returncode == 2 else RunFailed(cause)
 
 
 def _stop(devices: Sequence[Device]) -> None:
     for device in devices:
         device.process.terminate()
     for device in devices:
-        try:
+        with suppress(subprocess.TimeoutExpired):
             device.process.wait(_SECONDS_TO_STOP)
-        except subprocess.TimeoutExpired:
-            device.process.kill()
-            device.process.wait()
+        device.process.kill()  # does nothing to a process that has ended
+        device.process.wait()

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from drgne_ros.msg import Decision
 from rclpy.node import Node
 
-from drgne_ros.msg import Decision
 from drgne_ros_examples.common.player_link import PlayerLink
 from drgne_ros_examples.ev_charging.game import car_data
 from drgne_ros_examples.ev_charging.home import Home

@@ -7,13 +7,13 @@ from time import monotonic
 from typing import Any
 
 import numpy as np
+from drgne_ros.msg import Decision
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from drgne_ros.msg import Decision
 from drgne_ros_examples.common.player_link import PlayerLink
 from drgne_ros_examples.formation.steering import Steering
 
