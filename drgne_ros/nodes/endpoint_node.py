@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from operator import attrgetter
 from time import monotonic
 from typing import Any
 
@@ -12,17 +11,11 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from drgne_ros.msg import EdgeState, Estimate
+from drgne_ros.nodes.wire import decode, encode
 from drgne_ros.protocol.endpoint import Endpoint
-from drgne_ros.protocol.messages import Message
 from drgne_ros.protocol.pieces import FRAME
 
 Channel = tuple[Any, str]  # a message type and a topic
-_HEAD = ("game", "boot", "round", "step", "kind", "piece", "pieces")
-_FIELDS = {
-    Estimate: (*_HEAD, "estimate", "multiplier", "survey", "note"),
-    EdgeState: (*_HEAD, "mu", "z", "survey", "note"),
-}
 
 
 def link_qos(floats: int) -> QoSProfile:
@@ -52,18 +45,14 @@ class EndpointNode(Node):
         self.heard = False  # whether a message has moved this node on since the flag was cleared
         qos = link_qos(2 * endpoint.terms.width)
         self._publish = self.create_publisher(*output, qos).publish
-        self._outgoing = output[0]()
-        self._fields = _FIELDS[output[0]]
-        self._shown: Sequence[object] = [None] * len(self._fields)
         for peer, (kind, topic) in enumerate(inputs):
-            self.create_subscription(kind, topic, self._listener(peer, kind), qos)
+            self.create_subscription(kind, topic, self._listener(peer), qos, raw=True)
 
-    def _listener(self, peer: int, kind: Any) -> Callable[[Any], None]:
-        fields, receive, outbox = attrgetter(*_FIELDS[kind]), self.endpoint.receive, self.endpoint.outbox
-        make = Message._make
+    def _listener(self, peer: int) -> Callable[[bytes], None]:
+        receive, outbox = self.endpoint.receive, self.endpoint.outbox
 
-        def listen(message: Any) -> None:
-            receive(peer, make(fields(message)), monotonic())
+        def listen(data: bytes) -> None:
+            receive(peer, decode(data), monotonic())
             if outbox:
                 self.heard = True
                 self.flush()
@@ -71,12 +60,7 @@ class EndpointNode(Node):
         return listen
 
     def flush(self) -> None:
-        """Publish what the endpoint has to say. One ROS message is reused, and only changed fields are set."""
-        outgoing = self._outgoing
+        """Publish what the endpoint has to say."""
         for message in self.endpoint.outbox:
-            for name, value, shown in zip(self._fields, message, self._shown, strict=True):
-                if value is not shown:
-                    setattr(outgoing, name, value)
-            self._shown = message
-            self._publish(outgoing)
+            self._publish(encode(message))
         self.endpoint.outbox.clear()

@@ -23,6 +23,9 @@ from drgne_ros.report.progress import Progress
 from drgne_ros.report.record import Observer, Rows
 
 TICK = 0.01  # seconds
+_NETWORK_TICK = 0.004  # a lost message costs the wait for a tick as well
+_IDLE_TICK = 0.05  # once no node has moved for `_IDLE` seconds
+_IDLE = 1.0
 _BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
 _DISCOVERY = 1.0  # seconds that a short run stays up, so that subscribers to its decisions can find it
 _FEW = 8  # players in a process up to which each shows the parameters; beyond, the first does
@@ -63,18 +66,16 @@ class Host:
         self._parameters = Parameters(showing, [node.endpoint for node in self.nodes])
         self._diagnostics = Diagnostics(self.nodes)
         self._progress = Progress() if options.progress else None
-        self._rate = parts[0].terms.settings.rate
+        self._period, self._step = TICK, (0, 0)
 
     def run(self, orphaned: Callable[[], bool] = bool) -> None:
         """Spin until every node may leave, or a signal comes."""
-        self._last = self._served = monotonic()
+        self._last = self._served = self._moved = monotonic()
         for node in self.nodes:
             node.endpoint.start(monotonic())
             node.flush()
         try:
-            self._runtime.spin(
-                min(TICK, max(0.25 / self._rate, 0.001)) if self._rate else TICK, lambda: self._tick() or orphaned()
-            )
+            self._runtime.spin(self._period, lambda: self._tick() or orphaned())
         finally:
             if self._progress:
                 self._progress.close()
@@ -92,11 +93,14 @@ class Host:
             if away > 1.0:  # a slow cost or a suspended process, not the peers' silence
                 node.endpoint.excuse(away)
         serve = not busy or now - self._served > _BUSY
+        resend = serve and not (busy and self._whole)
         for node in self.nodes:
-            node.endpoint.tick(now, resend=serve and not (busy and self._whole))
-            node.flush()
+            node.endpoint.tick(now, resend)
+            if node.endpoint.outbox:
+                node.flush()
         if serve:
             self._served = now
+        self._pace(now)
         self._parameters.tick()
         self._diagnostics.tick(now)
         first = self.players[0].endpoint
@@ -105,6 +109,20 @@ class Host:
         if first.ending is None or (now < self._created + _DISCOVERY and first.last_settled):
             return False
         return all(node.endpoint.done(now, 0.0) if self._whole else node.endpoint.done(now) for node in self.nodes)
+
+    def _pace(self, now: float) -> None:
+        """Tick often enough for the rate and for resends, and seldom while the nodes only wait."""
+        first = self.players[0].endpoint
+        if self._step != (first.round, first.awaited):
+            self._step, self._moved = (first.round, first.awaited), now
+        period = _NETWORK_TICK if self._options.networked else TICK
+        if now - self._moved > _IDLE:
+            period = _IDLE_TICK
+        elif first.settings.rate:
+            period = min(period, max(0.25 / first.settings.rate, 0.001))
+        if period != self._period:
+            self._period = period
+            self._runtime.pace(period)
 
     def _note(self, now: float) -> str:
         first = self.players[0].endpoint

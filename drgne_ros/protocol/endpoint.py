@@ -206,7 +206,7 @@ class Endpoint(ABC):
         count = len(self.peers)
         steps = 1 if count else 200  # a player on its own must leave time for other work
         while steps and self.ending is None and len(self._inbox) == count and not self._held(now):
-            inbox = [self._inbox[peer] for peer in range(count)]
+            inbox = list(map(self._inbox.__getitem__, range(count)))
             self._inbox, self._ahead = self._ahead, {}
             self.awaited += 1
             if self.awaited % 2:
@@ -271,7 +271,8 @@ class Endpoint(ABC):
         """Let time pass: go on if held, give up on silent peers, and resend."""
         if self.ending is not None and self._next_round:
             self.request_round(self._next_round, now)
-        self._run(now)
+        if len(self._inbox) == len(self.peers):
+            self._run(now)
         if not resend or now < self._resending.due:
             return
         if self.ending is None and not self.live:

@@ -35,7 +35,7 @@ class Batch:
         self.own_slope = 2 * slope if terms.full else slope
         quadratic = np.concatenate([diagonal(player.model.quadratic) for player in players])
         self.curvature = quadratic + self.own_slope @ self.trades**2
-        self.trades_apart = (self.by_player((self.trades[slope != 0] != 0) * 1.0) <= 1).all(axis=1)
+        self.trades_apart: Array = np.all(self.by_player((self.trades[slope != 0] != 0) * 1.0) <= 1, axis=1)
         linear = np.concatenate([player.model.linear for player in players])
         self.linear = linear + terms.price.offset @ self.trades
 

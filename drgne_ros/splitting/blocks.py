@@ -21,7 +21,7 @@ def linear_map(rows: Any, columns: Any, entries: Array, shape: tuple[int, int]) 
         return matrix.dot
     if not len(entries):
         return lambda _: np.zeros(shape[0])
-    return lambda vector: np.bincount(rows, entries * vector[columns], shape[0])  # type: ignore[return-value]
+    return lambda vector: np.bincount(rows, entries * vector[columns], shape[0])
 
 
 class Blocks:
