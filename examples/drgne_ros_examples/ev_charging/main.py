@@ -39,7 +39,7 @@ def _run(arguments: argparse.Namespace) -> None:
         ros_session(arguments.namespace, arguments.ros_args) as session,
         live_players(game, arguments.processes, arguments.namespace, arguments.ros_args) as devices,
     ):
-        print(f"{len(homes)} cars on a feeder of {street.limit:g} kW, from noon to noon", file=sys.stderr)
+        print(f"cars: {len(homes)}, on a feeder of {street.limit:g} kW, from noon to noon", file=sys.stderr)
         seconds = run_day(session, devices, homes)
 
     load, unplanned_load = feeder_load(homes), feeder_load(unplanned)
