@@ -9,8 +9,8 @@ from drgne_ros.api import Game, Player, check, solve
 from drgne_ros.protocol import health
 from drgne_ros.protocol.pieces import PIECE
 from drgne_ros.scenario.generate import cournot
+from fault_schedules import try_schedule
 from known_games import NAMES, distance, known
-from schedules import try_schedule
 from simulation import Faults, Network, parts
 
 BOTH = pytest.mark.parametrize("arbitrators", ["nodes", "folded"])

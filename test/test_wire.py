@@ -13,7 +13,9 @@ pytestmark = pytest.mark.ros
 wide, narrow = st.integers(0, 2**64 - 1), st.integers(0, 2**16 - 1)
 floats = st.lists(st.floats(allow_nan=False), max_size=3).map(lambda numbers: array("d", numbers))
 notes = st.text(st.characters(codec="utf-8", exclude_characters="\x00"), max_size=9)
-messages = st.builds(Message, wide, wide, wide, wide, st.integers(0, 255), narrow, narrow, floats, floats, floats, notes)
+messages = st.builds(
+    Message, wide, wide, wide, wide, st.integers(0, 255), narrow, narrow, floats, floats, floats, notes
+)
 
 
 @pytest.mark.parametrize("name", ["Estimate", "EdgeState"])

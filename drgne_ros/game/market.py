@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Shared:
                     if first.setdefault(name, at) != at:
                         raise GameError(f"the name {name!r} is repeated", at)
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """`max(1, largest finite limit)`: times the tolerance, how far a row may be off."""
         limits = np.abs(np.concatenate([self.lower, self.upper]))

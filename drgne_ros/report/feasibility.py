@@ -24,12 +24,24 @@ def conflict(game: Game) -> str | None:
     Leaving out any one of the rows named would end their conflict. Sets inside a user's own solver
     are not seen.
     """
+    if _met_near_zero(game):
+        return None
     witnesses = [_witnesses(player) for player in game.players]
     doubtful = [player for player, points in zip(game.players, witnesses, strict=True) if not points]
     sentence = _own_conflict(doubtful) if doubtful else None
     if sentence is None and game.shared.count and (doubtful or not _plainly_met(game, witnesses)):
         sentence = _shared_conflict(game)
     return sentence and printable(sentence)
+
+
+def _met_near_zero(game: Game) -> bool:
+    """Tell whether all sets are boxes, and their points nearest 0 keep the shared rows. This is the usual case."""
+    players = game.players
+    if any(player.sets for player in players):
+        return False
+    near = np.clip(0.0, *(np.concatenate([getattr(player, key) for player in players]) for key in ("lower", "upper")))
+    use = np.hstack([player.uses for player in players]) @ near + sum(player.background for player in players)
+    return bool(((game.shared.lower <= use) & (use <= game.shared.upper)).all())
 
 
 def _witnesses(player: Player) -> list[Array]:

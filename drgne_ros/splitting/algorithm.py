@@ -45,14 +45,20 @@ class Players:
         self._base = np.zeros(self.state.shape)
         self._base[:, terms.split :] = terms.row_slopes * (terms.count * self.batch.background - total)
 
+    def _prices(self) -> Array:
+        """Return the part of each shared state that is a price riding on a shared row."""
+        return self._share * self.steps.price_of_share + self._base
+
+    def multipliers(self) -> Array:
+        """Return each player's lambda."""
+        terms = self.batch.terms
+        return (self.state - self._prices() if terms.merged else self.state)[:, terms.split :]
+
     def duals(self) -> tuple[Array, Array]:
         """Return each player's y or p, and its lambda, with merged rows taken apart."""
         terms = self.batch.terms
-        rows, merged = slice(terms.split, None), list(terms.merged)
-        if not merged:
-            return self.state[:, : terms.split], self.state[:, rows]
-        price = terms.count * terms.row_slopes * self._share[:, rows] / self.steps.state[:, rows] + self._base[:, rows]
-        return np.hstack([self.state[:, : terms.split], price[:, merged]]), self.state[:, rows] - price
+        riding = self._prices()[:, [terms.split + row for row in terms.merged]]
+        return np.hstack([self.state[:, : terms.split], riding]), self.multipliers()
 
     def move_anchor(self) -> None:
         """Take a step of the proximal outer loop."""

@@ -33,7 +33,7 @@ class Candidate:
         use = batch.coupling @ players.decision - 2 * pull[:, terms.variables :].sum(axis=0)
         use[terms.split - terms.variables :] += batch.background.sum(axis=0)
         subgradient = players.local.subgradient(players.local_pull, players.decision)
-        return cls(iteration, players.decision, players.duals()[1].sum(axis=0), use, subgradient)
+        return cls(iteration, players.decision, players.multipliers().sum(axis=0), use, subgradient)
 
 
 def residual(players: Players, candidate: Candidate, verdict: Verdict) -> float:
@@ -55,7 +55,7 @@ def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float
         error += batch.cross(np.tile(stacked, (len(batch.players), 1)))
     else:
         error += (terms.price.slope * traded) @ batch.trades
-    priced = np.abs(verdict.multiplier) @ np.abs(batch.uses)
+    priced = np.abs(verdict.multiplier) @ batch.use_sizes
     error = np.abs(error) + doubt
     if not np.isfinite(error).all():
         return UNKNOWN

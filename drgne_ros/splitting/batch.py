@@ -38,6 +38,7 @@ class Batch:
         self.trades_apart: Array = np.all(self.by_player((self.trades[slope != 0] != 0) * 1.0) <= 1, axis=1)
         linear = np.concatenate([player.model.linear for player in players])
         self.linear = linear + terms.price.offset @ self.trades
+        self.use_sizes, self.largest_linear = np.abs(self.uses), float(np.abs(self.linear).max())
 
     def by_player(self, table: Array) -> Array:
         """Sum a table's columns over each player's variables, giving a row for each player."""

@@ -85,7 +85,8 @@ class PlayerIteration:
             sums[survey.DRIFT] = moved @ (moved / players.steps.weights)
         residual = UNKNOWN
         if verdict is not None:
-            residual = audit.residual(players, self.candidates[0], verdict)
+            # With no audit, the shared rows have already ruled the candidate out.
+            residual = audit.residual(players, self.candidates[0], verdict) if verdict.scales[survey.AUDIT] else 0.0
             if len(verdict.probe):
                 least = sum(least_use(player, verdict.probe) for player in batch.players)
                 sums[survey.SUPPORT] = max(least, -UNKNOWN / terms.count)
@@ -94,9 +95,9 @@ class PlayerIteration:
             decisions[batch.columns] = newest.decision
         return Tally(
             sums,
-            np.array([*rounded_down(np.array([size.max(), np.abs(batch.linear).max()])), residual]),
+            np.array([*rounded_down(np.array([size.max(), batch.largest_linear])).tolist(), residual]),
             newest.use,
-            rounded_down(batch.by_player(np.abs(batch.uses) * size)).sum(axis=0),
+            rounded_down(batch.by_player(batch.use_sizes * size)).sum(axis=0),
             newest.multiplier,
             decisions,
             batch.background.sum(axis=0) * (terms.row_slopes != 0) if terms.merged and verdict is None else np.zeros(0),

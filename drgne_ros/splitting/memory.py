@@ -40,13 +40,15 @@ def _loop(game: Game, players: PlayerIteration, watch: Watcher | None) -> Ending
     if terms.count * len(tails) <= _DENSE:
         half_incidence = np.zeros((terms.count, len(tails)))
         half_incidence[heads, np.arange(len(tails))], half_incidence[tails, np.arange(len(tails))] = 0.5, -0.5
+        gaps_of = np.ascontiguousarray(2 * half_incidence.T).dot
     else:
         half_incidence = 0.5 * game.graph.incidence()
+        gaps_of = (2 * half_incidence.T).tocsr().dot
     edges = EdgeIteration((len(tails), terms.width), terms)
     referee = Referee(terms)
 
     def exchange(state: Array, half_step: Callable[[Array], Array]) -> tuple[Array, Array]:
-        gaps = state.take(heads, axis=0) - state.take(tails, axis=0)
+        gaps = gaps_of(state)
         values = half_step(gaps)
         return pull_on(half_incidence, players.edge_steps.penalty, gaps, values), values
 
@@ -74,7 +76,7 @@ def result_of(players: PlayerIteration, ending: Ending) -> Result:
     for candidate in players.candidates:
         if candidate.iteration == ending.iteration:
             iteration, decision = candidate.iteration, candidate.decision
-    multiplier = players.players.duals()[1].mean(axis=0) if ending.multiplier is None else ending.multiplier
+    multiplier = players.players.multipliers().mean(axis=0) if ending.multiplier is None else ending.multiplier
     decision, multiplier = (np.clip(np.nan_to_num(vector), -1e100, 1e100) for vector in (decision, multiplier))
     return Result(
         status=ending.status,

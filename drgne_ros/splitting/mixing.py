@@ -9,10 +9,10 @@ import numpy as np
 
 from drgne_ros.game.values import Array
 
-MEMORY = 10
-GROWTH = 3.0
-REGULAR = 1e-9
-GAIN = 0.98
+MEMORY = 10  # block ends
+GROWTH = 3.0  # of the squared residual, beyond which a jump is taken back
+REGULAR = 1e-9  # added to the diagonal of the scaled Gram matrix
+GAIN = 0.98  # a jump must promise a squared residual below this share of the present one
 _BUDGET = 1e6  # the total length of all jumps, against the first residual
 
 
@@ -26,8 +26,10 @@ class Ends:
         """Remember `state`, and return the state from which the next block starts."""
         self._kept.append(state)
         if len(mix):
-            # Plain sums in a fixed order: both ends of a folded edge must get the very same bits.
-            state = sum((weight * kept for weight, kept in zip(mix.tolist(), self._kept, strict=False)), 0.0 * state)
+            # Plain sums in a fixed order, not BLAS: both ends of a folded edge must get the very same bits.
+            state = 0.0 * state
+            for weight, kept in zip(mix.tolist(), self._kept, strict=False):
+                state += weight * kept
         if forget:
             self._kept.clear()
         return state

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,16 +14,12 @@ from drgne_ros.game.player import Player
 from drgne_ros.game.settings import Settings
 from drgne_ros.splitting import mixing, probing, scaling
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.conditions import Jacobian, condition_b_bound
 from drgne_ros.splitting.definite import require_definite
 from drgne_ros.splitting.local.others import Estimates
+from drgne_ros.splitting.penalty import choose_rho
 from drgne_ros.splitting.terms import Terms, Tuning
 
-AGREEMENT = 0.15
-RHO = 1.01
-RHO_CAP = 5.0
-PROXIMAL = 0.1
-ROWS = 1.0
+AGREEMENT = 0.15  # tau3 against the stiffness, on the paper's graph
 _ADVICE = "so the aggregative method cannot be used; set method: full"
 
 
@@ -88,7 +83,7 @@ def plan(game: Game) -> Plan:
     if terms.full:
         chosen = _plan_full(game, batch)
     else:
-        rows = scaling.row_weights(batch, scaling.alone_stiffness(batch)) * ROWS
+        rows = scaling.row_weights(batch, scaling.alone_stiffness(batch))
         chosen = Plan(
             replace(terms, tuning=Tuning(rows)),
             "players meet only through the price and the shared rows, and their own costs are convex",
@@ -127,76 +122,20 @@ def aggregative_obstacle(player: Player, price: Price) -> GameError | None:
 
 
 def _plan_full(game: Game, batch: Batch) -> Plan:
-    terms, settings = batch.terms, game.settings
     python = any(player.model.python for player in game.players)
     jacobian, gradient = probing.linearised(game, batch)
     curvature = jacobian.direct.diagonal() + 2 * game.price.slope @ batch.trades**2
-    coupled = abs(jacobian.direct) @ np.where(np.isfinite(sizes := scaling.typical_sizes(batch)), sizes, 0.0)
+    sizes = scaling.typical_sizes(batch)
+    coupled = abs(jacobian.direct) @ np.where(np.isfinite(sizes), sizes, 0.0)
     stiffness = scaling.cost_stiffness(batch, curvature, np.where(curvature > 0, gradient, np.abs(gradient) + coupled))
-    rows = scaling.row_weights(batch, stiffness) * ROWS
-    stiffness = scaling.filled(batch, stiffness, rows)
-    scaled = jacobian.scaled(stiffness)
-    warnings = []
-    if scaled.eta < (-1e-4 if python else 0.0):
-        where = " at a typical point" * python
-        warnings.append(f"the game is not monotone{where}, so the run may not converge")
-
-    # The paper's settings and a user's own numbers are in the user's units.
-    stated = _stated_rho(settings, jacobian)
-    literal = terms.plain or settings.rho_mu is not None or stated is not None
-    measured = jacobian if literal else scaled
-    accuracy = 1e-10 if literal else 1e-3
-    if stated is not None:
-        needed, basis = stated, "Condition B holds with the stated constants"
-    elif settings.condition == "b":
-        needed, basis = measured.rho_for_b(), "Condition B holds"
-    else:
-        needed, basis = measured.rho_for_a(accuracy), "Condition A holds"
-    proximal = 0.0
-    if not literal and (math.isinf(needed) or (needed > RHO_CAP and settings.condition == "a")):
-        proximal = PROXIMAL * max(scaled.theta2, 0.1) + max(-2 * scaled.eta, 0.0)
-        regular = jacobian.scaled(stiffness, proximal).rho_for_a(accuracy)
-        if needed > 10 * regular:
-            needed, basis = regular, "Condition A holds for each step of a proximal outer loop"
-        else:
-            proximal = 0.0
-    if literal:
-        rho = settings.rho_mu if settings.rho_mu is not None else max(2.0, needed if math.isfinite(needed) else 0.0)
-        if stated is not None and not terms.plain:
-            rho, stiffness = rho / stiffness.mean(), np.full_like(stiffness, stiffness.mean())
-            needed /= stiffness[0]
-    else:
-        rho = RHO * needed
-
-    proven = scaled.eta >= 0 and rho >= needed
-    if scaled.eta >= 0 and not proven:
-        wants = f"needs rho_mu of at least {needed:.6g}" if math.isfinite(needed) else "holds for no rho_mu"
-        warnings.append(f"Condition {settings.condition.upper()} {wants}, so the run may not converge")
-    if not proven:
-        basis = warnings[-1] if warnings else "the game is at the edge of monotonicity"
-    elif python and stated is None and terms.count > 1:
-        proven, basis = (
-            False,
-            "rho_mu is estimated from the Python costs at one point, and is raised if the run diverges",
-        )
+    rows = scaling.row_weights(batch, stiffness)
+    choice = choose_rho(batch.terms, jacobian, scaling.filled(batch, stiffness, rows), estimated=python)
     terms = replace(
-        terms,
-        tuning=Tuning(rows, AGREEMENT, rho, proximal),
-        proven=proven and any(player.costs for player in game.players),  # owners may fill costs in later
-        stiffness=stiffness,
+        batch.terms,
+        tuning=Tuning(rows, AGREEMENT, choice.rho_mu, choice.proximal),
+        proven=choice.proven and any(player.costs for player in game.players),  # owners may fill costs in later
+        stiffness=choice.stiffness,
         trades=batch.trades if game.price.slope.any() else None,
         bounds=(batch.lower, batch.upper) if python else None,
     )
-    return Plan(terms, basis, warnings)
-
-
-def _stated_rho(settings: Settings, jacobian: Jacobian) -> float | None:
-    """Return Lemma 4's bound from the constants that the user states, if there are any."""
-    eta, theta1, theta2 = settings.eta, settings.theta1, settings.theta2
-    if eta is None and theta1 is None and theta2 is None:
-        return None
-    if eta is None or theta1 is None:
-        raise GameError("state eta and theta1 together", "solver", "eta" if eta is None else "theta1")
-    if eta > theta1:
-        raise GameError("cannot be above theta1", "solver", "eta")
-    return condition_b_bound(eta, theta1, theta2 or theta1, jacobian.sigma1)
+    return Plan(terms, choice.basis, [choice.basis] if choice.doubtful else [])

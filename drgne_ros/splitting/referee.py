@@ -20,7 +20,6 @@ from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict
 from drgne_ros.splitting.terms import Terms, Tuning
 
 _BLOWN_UP = 1e14  # growth of the step, from its first size, that counts as divergence
-INNER = 1.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,9 @@ class Referee:
         self.peak = max(self.peak, float(tally.peaks[survey.DECISION]))
         largest = max(tally.peaks[survey.DECISION], SMALLEST_DECISION * min(1.0, self.peak or 1.0))
         self._pending = self._judge_rows(tally)
-        scales = np.array([largest, tally.peaks[survey.FORCE], residual, 0.0, 0.0, 0.0])
+        last = self._pending.iteration == terms.settings.max_iterations
+        worth_audit = last or self._pending.row_error <= terms.settings.tolerance
+        scales = np.array([largest, tally.peaks[survey.FORCE], residual, 0.0, 0.0, 0.0, worth_audit])
         verdict = Verdict(scales, self._pending.multiplier, traded, tally.decisions, tally.background)
         verdict.probe = self._suspect(tally, before, self._pending)
         self._steer(tally, verdict, step)
@@ -130,11 +131,9 @@ class Referee:
         if before is not None and stalled and self._blocks >= self._next_probe:
             unit = np.sqrt(self.terms.tuning.rows[self.terms.split - self.terms.variables :])
             excess = use - np.clip(use, shared.lower, shared.upper)
-            guess = (
-                excess / unit,
-                (now.mean - before.mean) * unit,
-                np.sign(excess) * (np.abs(excess / unit) == np.abs(excess / unit).max()),
-            )[self._probes % 3]
+            violation = excess / unit
+            worst = np.where(np.abs(violation) == np.abs(violation).max(), violation, 0.0)
+            guess = (violation, (now.mean - before.mean) * unit, worst)[self._probes % 3]
             usable = np.isfinite(np.where(guess > 0, shared.upper, shared.lower))
             guess = np.where(usable & (np.abs(guess) > 1e-2 * np.abs(guess).max()), guess, 0.0) / unit
             self._probes += 1
@@ -160,7 +159,7 @@ class Referee:
         verdict.scales[survey.LOOK] = self.balancer.looks_at(self._blocks + 1)
         if tuning is not None:
             verdict.tuning, forget = tuning.to_floats(), True
-        elif step * step < INNER * tally.sums[survey.DRIFT]:
+        elif step * step < tally.sums[survey.DRIFT]:  # the inner problem is solved better than the anchor is off
             verdict.scales[survey.MOVE_ANCHOR] = forget = True
         elif accelerated(self.terms):
             verdict.mix, forget = self._mixer.choose(tally.products, tally.sums[survey.JUMP])

@@ -11,7 +11,7 @@ from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.local.exact import inner_point
 from drgne_ros.splitting.local.others import Hidden
 
-FLAT = 0.3
+FLAT = 0.3  # a flat cost gets this share of its slope over its range as curvature
 
 
 def rounded_down(sizes: Array) -> Array:
@@ -73,6 +73,8 @@ def row_weights(batch: Batch, stiffness: Array) -> Array:
     """Return, for each dual row, how far one unit of its multiplier moves the mean player's use."""
     give = np.divide(1.0, stiffness, out=np.zeros(len(stiffness)), where=stiffness > 0)
     weights = batch.coupling**2 @ give / len(batch.players)
+    if weights.all():
+        return weights
     typical = np.median(give[give > 0]) if give.any() else 1.0
     weights = np.where(weights > 0, weights, typical * (batch.coupling**2).sum(axis=1) / len(batch.players))
     return np.where(weights > 0, weights, 1.0)

@@ -12,13 +12,12 @@ from drgne_ros.splitting.terms import Terms, Tuning
 
 SAFETY = 0.99  # each step's share of its bound
 
-# Weights of the bounds, for a rescaled game. They were fitted over the families in benchmarks/.
-COUPLING = 0.35
-EDGE = 0.9
-PENALTY = 0.2
-FLOOR = 0.4
-DEPTH = 0.8
-CROWD = 0.5
+# Weights for a rescaled game. Any positive values are safe; docs/method.md says how these were chosen.
+COUPLING = 0.35  # the part of 1 / tau2 that pays for the shared rows
+EDGE = 0.9  # tau4, on the paper's graph
+PENALTY = 0.2  # rho_z
+FLOOR = 0.4  # the least 1 / tau1
+DEPTH, CROWD = 0.8, 0.5  # edge steps grow with the tree's depth, and fall with the players, by these powers
 RELAXATION = 1.7
 
 
@@ -42,6 +41,7 @@ class PlayerSteps:
     share_lower: Array  # tau2 * b_i at the lower limit; zero for the entries of y
     share_upper: Array
     firmness: Array  # 1 where an entry has no price, and less the steeper its price
+    price_of_share: Array
 
 
 def _given(value: float | None, otherwise: Array | float) -> Array | float:
@@ -77,7 +77,16 @@ def player_steps(batch: Batch, stiffness: Array, tuning: Tuning) -> PlayerSteps:
     lower[:, markets], upper[:, markets] = -np.inf, np.inf
     slopes = np.concatenate([np.zeros(terms.variables), terms.price.slope[terms.markets], terms.row_slopes])
     firmness = state / (state + terms.count * slopes)
-    return PlayerSteps(weights, state, tuning.proximal * stiffness, edges.relaxation, lower, upper, firmness)
+    return PlayerSteps(
+        weights,
+        state,
+        tuning.proximal * stiffness,
+        edges.relaxation,
+        lower,
+        upper,
+        firmness,
+        terms.count * slopes / state,
+    )
 
 
 def _lemma_1(batch: Batch, edges: EdgeSteps) -> tuple[Array, Array]:

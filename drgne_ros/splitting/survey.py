@@ -56,7 +56,7 @@ class Verdict:
     probe: Array = field(default_factory=_empty)  # a direction in which the limits may be impossible; empty for none
 
 
-SCALES = LARGEST_DECISION, LARGEST_FORCE, LAST_RESIDUAL, FORGET, MOVE_ANCHOR, LOOK = range(6)
+SCALES = LARGEST_DECISION, LARGEST_FORCE, LAST_RESIDUAL, FORGET, MOVE_ANCHOR, LOOK, AUDIT = range(7)
 _NAMES = {kind: [entry.name for entry in fields(kind)] for kind in (Tally, Verdict)}
 
 

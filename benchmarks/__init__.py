@@ -1,0 +1,1 @@
+"""Speed, memory and reliability, each figure beside its target. Run `scripts/benchmark`."""

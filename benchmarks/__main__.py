@@ -1,0 +1,29 @@
+"""Run the benchmarks that are named, or all. Exit 1 if a target is missed."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+
+from benchmarks import figures
+
+NAMES = ("iterations", "games", "scale", "peer", "nodes", "schedules", "network", "live", "formation")
+
+
+def main() -> int:
+    """Parse the names, and run each benchmark in turn."""
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
+    names = parser.parse_args().names or NAMES
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"no benchmark is named {unknown.pop()!r}")
+    for name in names:
+        print(f"== {name}", flush=True)
+        if importlib.import_module(f"benchmarks.{name}").main():
+            figures.missed.append(name)
+    return int(bool(figures.missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

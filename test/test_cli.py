@@ -1,0 +1,164 @@
+"""The commands that need no ROS, as a user runs them. Bad input is refused by `run` too, before ROS is touched."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from drgne_ros.api import load, write_scenario
+from drgne_ros.cli.main import main
+from known_games import distance, known
+
+TWO = """
+shared: {upper: [1], names: [feeder]}
+players:
+  - {name: a, size: 1, uses: [[1]], cost: {quadratic: 2, linear: -2}}
+  - {name: b, size: 1, uses: [[1]], cost: {quadratic: 2, linear: -1}}
+graph: {edges: [[a, b]]}
+"""
+
+
+@pytest.fixture
+def game(tmp_path):
+    def write(old="", new=""):
+        assert old in TWO
+        path = tmp_path / "game.yaml"
+        path.write_text(TWO.replace(old, new, 1))
+        return str(path)
+
+    return write
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, which is quicker. Return its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # pytest keeps its own handlers
+    return lambda *words: (main([str(word) for word in words]), *capsys.readouterr())
+
+
+def test_solve_writes_the_result_that_check_passes(drgne, problems, tmp_path):
+    scenario = problems / "fk_a13_river_basin.yaml"
+    done = drgne("solve", scenario, "--out", "result.json")
+    assert (done.returncode, done.stdout) == (0, "")
+    assert "converged" in done.stderr
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert (result["format"], result["status"], result["method"]) == (1, "converged", "full")
+    assert result["residual"] <= 1e-6
+    assert distance(result["decisions"], known("fk_a13_river_basin")[1]["decisions"]) < 1e-4
+    assert drgne("check", scenario, "result.json").returncode == 0
+    result["decisions"] = {"mill_1": [0], "mill_2": [6.47333], "mill_3": [22.2808]}
+    (tmp_path / "other.json").write_text(json.dumps(result))
+    assert drgne("check", scenario, "other.json").returncode == 1
+
+
+def test_without_out_the_result_goes_to_standard_output(command, game):
+    status, out, _ = command("solve", game(), "--set", "max_iterations=3", "--set", "steps=paper")
+    assert (status, json.loads(out)["status"], json.loads(out)["iterations"]) == (1, "iteration_limit", 3)
+
+
+@pytest.mark.parametrize("verb", ["solve", "run", "check"])
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("[[a, b]]", "[]", ["not connected", "'b'"]),
+        ("[[a, b]]", "[[a, b], [b, b]]", ["self-loop", "'b'"]),
+        ("uses: [[1]]", "uses: [[1, 2]]", ["game.yaml:4", "player 'a'", "uses", "shape"]),
+        ("linear: -1", "liner: -1", ["player 'b'", "liner", "'linear'"]),
+        ("linear: -1", "linear: .nan", ["player 'b'", "cost.linear", "NaN"]),
+        ("quadratic: 2", "quadratic: -2", ["player 'a'", "not convex"]),
+        ("linear: -1", "python: 'no_such_module:Cost'", ["player 'b'", "no_such_module"]),
+        ("graph:", "solver: {tau1: 50}\ngraph:", ["player", "tau1", "Phi"]),
+    ],
+)
+def test_bad_input_exits_2(command, game, verb, old, new, words):
+    status, out, error = command(verb, game(old, new))
+    assert (status, out) == (2, "")
+    assert all(word in error for word in words), error
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--set", "tolerence=1e-3"], "'tolerance'"),
+        (["--set", "relaxation=2"], "between 0 and 2"),
+        (["--out", "no/such/folder/result.json"], "no/such/folder"),
+        (["--out", "."], "folder"),
+        (["--out", "game.yaml"], "replace"),
+    ],
+)
+@pytest.mark.parametrize("verb", ["solve", "run"])
+def test_bad_flags_are_refused_before_the_run(command, game, verb, words, cause):
+    status, _, error = command(verb, game(), *words)
+    assert status == 2
+    assert cause in error
+    assert load("game.yaml").sizes == {"a": 1, "b": 1}
+
+
+@pytest.mark.parametrize("verb", ["solve", "run"])
+def test_limits_that_cannot_be_met(command, game, verb):
+    scenario = game("uses: [[1]], cost", "lower: 2, uses: [[1]], cost")
+    with open(scenario) as file:
+        text = file.read().replace("name: b,", "name: b, lower: 0,")
+    with open(scenario, "w") as file:
+        file.write(text)
+    status, out, error = command(verb, scenario)
+    assert (status, json.loads(out)["status"]) == (1, "infeasible")
+    assert "feeder" in error
+    status, out, _ = command("check", scenario)
+    assert status == 1
+    assert "feeder" in out
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        (
+            "cournot_20",
+            ["20 players", "diameter 5", "can be met", "strongly monotone", "2.515245", "aggregative", "proven"],
+        ),
+        ("fk_a18_electricity", ["monotone, but not strongly", "Condition B  holds for no rho_mu", "proven"]),
+        ("fk_a16_75", ["one typical point", "only hoped for"]),
+    ],
+)
+def test_check_explains(command, name, words):
+    write_scenario(known(name)[0], "game.yaml")
+    status, out, _ = command("check", "game.yaml")
+    assert status == 0
+    assert all(word in out for word in words), out
+
+
+def test_generate_is_seeded(command):
+    first, again, other = (command("generate", "cournot", "--players", 7, "--seed", seed)[1] for seed in (1, 1, 2))
+    assert first == again != other
+    assert len(yaml.safe_load(first)["players"]) == 7
+
+
+@pytest.mark.parametrize("method", ["full", "aggregative"])
+def test_plot_draws_a_recorded_run_again(command, tmp_path, method):
+    command("generate", "cournot", "--players", 4, "--out", "game.yaml")
+    assert command("solve", "game.yaml", "--plots", "run", "--set", f"method={method}")[0] == 0
+    assert command("plot", "run", "--out", "again")[0] == 0
+    for picture in ("convergence.png", "graph.png", "limits.png"):
+        assert (tmp_path / "again" / picture).read_bytes() == (tmp_path / "run" / picture).read_bytes()
+    (tmp_path / "run" / "record.npz").write_text("damaged")
+    status, _, error = command("plot", "run")
+    assert status == 2
+    assert "record.npz" in error
+
+
+def test_progress_redraws_one_line_on_a_terminal(problems):
+    ours, theirs = pty.openpty()
+    words = ["solve", problems / "gabriel_coal_yard.yaml", "--set", "steps=paper", "--set", "max_iterations=15000"]
+    subprocess.run(
+        [sys.executable, "-m", "drgne_ros.cli", *words], stdout=subprocess.DEVNULL, stderr=theirs, timeout=60
+    )
+    shown = os.read(ours, 65536).decode()
+    os.close(ours)
+    os.close(theirs)
+    assert "\riteration " in shown
+    assert shown.count("\n") == 2  # the summary and its reason
