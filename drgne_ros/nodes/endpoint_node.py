@@ -43,6 +43,7 @@ class EndpointNode(Node):
         super().__init__(name, **options)
         self.endpoint = endpoint
         self.heard = False  # whether a message has moved this node on since the flag was cleared
+        self._broken_off = False
         qos = link_qos(2 * endpoint.terms.width)
         self._publish = self.create_publisher(*output, qos).publish
         for peer, (kind, topic) in enumerate(inputs):
@@ -52,7 +53,12 @@ class EndpointNode(Node):
         receive, outbox = self.endpoint.receive, self.endpoint.outbox
 
         def listen(data: bytes) -> None:
-            receive(peer, decode(data), monotonic())
+            if self._broken_off:
+                return
+            try:
+                receive(peer, decode(data), monotonic())
+            except KeyboardInterrupt:  # in the middle of a half step, so no other may follow
+                self._broken_off = True
             if outbox:
                 self.heard = True
                 self.flush()

@@ -21,6 +21,7 @@ from drgne_ros.protocol.part import Part
 from drgne_ros.protocol.pieces import FRAME
 from drgne_ros.report.progress import Progress
 from drgne_ros.report.record import Observer, Rows
+from drgne_ros.splitting.memory import Watcher
 
 TICK = 0.01  # seconds
 _NETWORK_TICK = 0.004  # a lost message costs the wait for a tick as well
@@ -46,7 +47,7 @@ def host(parts: Sequence[Part], options: Options, orphaned: Callable[[], bool] =
 class Host:
     """The nodes of one process, and the one timer that serves them all."""
 
-    def __init__(self, runtime: Runtime, parts: Sequence[Part], options: Options, observer: Observer | None) -> None:
+    def __init__(self, runtime: Runtime, parts: Sequence[Part], options: Options, watch: Watcher | None) -> None:
         self._runtime, self._options, self._created = runtime, options, monotonic()
         self._whole = len(parts) == parts[0].terms.count
         self.players: list[PlayerNode] = []
@@ -55,7 +56,7 @@ class Host:
             if runtime.interrupted:  # hundreds of nodes take seconds to create
                 raise KeyboardInterrupt
             parameters = len(parts) <= _FEW or not self.players
-            self.players.append(PlayerNode(part, options, runtime.context, observer, parameters))
+            self.players.append(PlayerNode(part, options, runtime.context, watch, parameters))
             self.nodes.append(runtime.add(self.players[-1]))
             for edge in part.arbitrated:
                 self.nodes.append(runtime.add(ArbitratorNode(part.agreement, edge, options, runtime.context)))
@@ -71,9 +72,10 @@ class Host:
     def run(self, orphaned: Callable[[], bool] = bool) -> None:
         """Spin until every node may leave, or a signal comes."""
         self._last = self._served = self._moved = monotonic()
-        for node in self.nodes:
-            node.endpoint.start(monotonic())
-            node.flush()
+        with self._runtime.breakable():
+            for node in self.nodes:
+                node.endpoint.start(monotonic())
+                node.flush()
         try:
             self._runtime.spin(self._period, lambda: self._tick() or orphaned())
         finally:

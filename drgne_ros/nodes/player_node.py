@@ -57,6 +57,8 @@ class PlayerNode(EndpointNode):
             self.endpoint.update(fields, monotonic())
             if self._kept:
                 self._kept.keep(fields)
+        except KeyboardInterrupt:
+            self._broken_off = True
         except GameError as error:
             if str(error) != self._last_complaint:
                 logging.getLogger("drgne").warning(

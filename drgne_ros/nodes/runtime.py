@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import signal
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from types import FrameType
 from typing import Any
 
 import rclpy
@@ -38,18 +40,33 @@ class Runtime:
     def __init__(self, context: Context) -> None:
         self.context, self.executor = context, fastest_executor(context)
         self.nodes: list[Node] = []
-        self.interrupted = self._spinning = False
+        self.interrupted = self._breakable = False
 
     def interrupt(self) -> None:
         """Make `spin` return."""
-        if not self.interrupted and self._spinning:
+        if not self.interrupted and self._breakable:
             signal.signal(signal.SIGALRM, self._break_off)
-            signal.setitimer(signal.ITIMER_REAL, _PATIENCE)
+            signal.setitimer(signal.ITIMER_REAL, _PATIENCE, 0.02)
         self.interrupted = True
 
-    def _break_off(self, _number: int, _frame: object) -> None:
-        if self._spinning:
+    def _break_off(self, _number: int, frame: FrameType | None) -> None:
+        """Break off an endpoint's work only. Its caller must catch this, or the executor prints a traceback."""
+        callers = (each.f_globals.get("__name__", "") for each, _ in traceback.walk_stack(frame))
+        if self._breakable and any(name.startswith("drgne_ros.protocol.") for name in callers):
             raise KeyboardInterrupt
+
+    @contextmanager
+    def breakable(self) -> Iterator[None]:
+        """Raise `KeyboardInterrupt` if a signal has come before the block, or an endpoint works on long after one."""
+        try:
+            self._breakable = True
+            if self.interrupted:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._breakable = False
+            if self.interrupted:
+                signal.setitimer(signal.ITIMER_REAL, 0)
 
     def add(self, node: Node) -> Any:
         """Spin a node, and destroy it at the end."""
@@ -62,22 +79,20 @@ class Runtime:
         finished = Future()
 
         def on_timer() -> None:
-            if not finished.done() and (self.interrupted or tick()):
-                finished.set_result(None)
+            with suppress(KeyboardInterrupt):
+                if not finished.done() and (self.interrupted or tick()):
+                    finished.set_result(None)
 
         steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
-        timer = self.nodes[0].create_timer(period, on_timer, clock=steady)
-        try:
-            self._spinning = True
+        self._timer = self.nodes[0].create_timer(period, on_timer, clock=steady)
+        with suppress(KeyboardInterrupt), self.breakable():
             while not finished.done():  # with no time limit, the events executor of rclpy 7.1 spins and serves nothing
                 self.executor.spin_until_future_complete(finished, timeout_sec=3600.0)
-        except KeyboardInterrupt:
-            self.interrupted = True
-        finally:
-            self._spinning = False
-            if self.interrupted:
-                signal.setitimer(signal.ITIMER_REAL, 0)
-        timer.cancel()
+        self._timer.cancel()
+
+    def pace(self, period: float) -> None:
+        """Change the period of `spin`, from inside its `tick`."""
+        self._timer.timer_period_ns = round(period * 1e9)
 
 
 @contextmanager

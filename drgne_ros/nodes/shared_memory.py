@@ -9,7 +9,7 @@ from __future__ import annotations
 import fcntl
 import os
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 
@@ -26,10 +26,14 @@ def segments_of(pid: int) -> set[str]:
 
 
 def sweep(locks: Iterable[str]) -> None:
-    """Remove each of these locks that is free, with the files that it guards."""
+    """Remove the files that these locks guard, unless somebody holds the lock.
+
+    A lock may be gone and its file not: a process that writes to a dead one's port makes the port anew.
+    """
     for lock in map(Path, locks):
-        with suppress(OSError), lock.open() as handle:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with suppress(OSError), ExitStack() as held:
+            with suppress(FileNotFoundError):
+                fcntl.flock(held.enter_context(lock.open()), fcntl.LOCK_EX | fcntl.LOCK_NB)
             name = lock.name[:-3]
             for leftover in (name, f"sem.{name}_mutex", lock.name):
                 lock.with_name(leftover).unlink(missing_ok=True)

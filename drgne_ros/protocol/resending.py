@@ -6,14 +6,15 @@ from drgne_ros.game.settings import Settings
 
 SOONEST = 0.02  # seconds
 LATEST = 0.5
-_BACKOFF = 1.25
+_BACKOFF = 1.15
+_PER_PIECE = 0.001  # seconds more for each further piece of a long message
 
 
 class Resending:
-    """Waits half of the fastest recent iteration, then a quarter longer each time."""
+    """Waits half of the fastest recent iteration, then a little longer each time."""
 
     def __init__(self, settings: Settings, pieces: int) -> None:
-        self._soonest = SOONEST + 0.001 * (pieces - 1)
+        self._soonest = SOONEST + _PER_PIECE * (pieces - 1)
         self._latest = max(min(LATEST, settings.timeout / 5), self._soonest)
         self._fastest: float | None = None
         self._last_iteration: float | None = None
