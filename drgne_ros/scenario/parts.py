@@ -36,7 +36,7 @@ def write_parts(parts: Sequence[Part], folder: Path) -> list[Path]:
 
 
 def require_one_game(parts: Sequence[Part], files: Sequence[str]) -> None:
-    """Refuse parts that disagree, or that hold the same player."""
+    """Refuse parts that disagree on the terms or the graph, or that hold the same player."""
     seen: dict[str, str] = {}
     for part, file in zip(parts, files, strict=True):
         if part.agreement.fingerprint != parts[0].agreement.fingerprint:
@@ -45,3 +45,16 @@ def require_one_game(parts: Sequence[Part], files: Sequence[str]) -> None:
         if part.player.name in seen:
             raise GameError(f"is in both {seen[part.player.name]} and {file}", player=part.player.name)
         seen[part.player.name] = file
+    by_name = {part.player.name: part for part in parts}
+    for name, part in by_name.items():
+        for edge, neighbour in zip(part.edges, part.neighbours, strict=True):
+            if (other := by_name.get(neighbour)) is None:
+                continue
+            if edge not in other.edges:
+                raise GameError(f"{seen[name]} has the edge {list(edge)}, and {seen[neighbour]} does not")
+            if (part.parent == neighbour) != (name in other.children):
+                raise GameError(
+                    f"{seen[name]} and {seen[neighbour]} disagree on whether {neighbour!r} is the parent of {name!r}"
+                )
+    if len(roots := [seen[name] for name, part in by_name.items() if part.parent is None]) > 1:
+        raise GameError(f"only one part may have no parent, but neither {roots[0]} nor {roots[1]} has one")
