@@ -1,0 +1,91 @@
+"""Fixtures for tests that watch `drgne run` while it runs. Load them with `pytest_plugins = ["running"]`."""
+
+import time
+
+import pytest
+
+from benchmarks.background import runs, split
+from drgne_ros.game.game import Game
+from drgne_ros.scenario.generate import cournot
+from drgne_ros.scenario.writing import write_scenario
+
+
+class Onlooker:
+    """A user's own node in the test's domain. `health` has each node's last report, by full name."""
+
+    def __init__(self, node, executor):
+        from diagnostic_msgs.msg import DiagnosticArray
+
+        self.node, self._executor, self.health = node, executor, {}
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._note, 100)
+
+    def _note(self, report):
+        for status in report.status:
+            figures = {pair.key: pair.value for pair in status.values}
+            self.health[status.name.removeprefix("drgne: ")] = {
+                "level": status.level[0],
+                "message": status.message,
+                **figures,
+            }
+
+    def until(self, found, seconds=60):
+        """Spin until `found` returns something true, and return that."""
+        deadline = time.monotonic() + seconds
+        while not (answer := found()):
+            assert time.monotonic() < deadline, f"waited in vain; the last reports were {self.health}"
+            self._executor.spin_once(timeout_sec=0.05)
+        return answer
+
+    def figure(self, player, key):
+        """Return a count from a player's last report; 0 before the first."""
+        return int(self.health.get(f"/drgne/{player}", {}).get(key, 0))
+
+    def call(self, kind, service, **request):
+        """Call a service. A reply is lost if the server has yet to discover the client, so ask until one comes."""
+        client, asked = self.node.create_client(kind, service), {}
+
+        def replied():
+            if client.service_is_ready() and time.monotonic() > max(asked, default=0) + 1:
+                asked[time.monotonic()] = client.call_async(kind.Request(**request))
+            return next((future.result() for future in asked.values() if future.done()), None)
+
+        return self.until(replied)
+
+
+@pytest.fixture
+def onlooker(ros_domain):
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, domain_id=ros_domain, signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node("onlooker", context=context, enable_rosout=False, start_parameter_services=False)
+    executor = SingleThreadedExecutor(context=context)
+    executor.add_node(node)
+    yield Onlooker(node, executor)
+    executor.shutdown()
+    node.destroy_node()
+    context.shutdown()
+
+
+@pytest.fixture
+def start_run(ros_env, tmp_path):
+    """Start `drgne run` in the background: `start_run(path, "--processes=2").result()`."""
+    with runs(tmp_path, ros_env) as start:
+        yield start
+
+
+@pytest.fixture(scope="session")
+def three_firms(tmp_path_factory):
+    """A scenario of firm_1 to firm_3 on a path, which takes some dozens of iterations."""
+    data = {**cournot(3, 6, seed=0).to_data(), "graph": {"kind": "path"}, "solver": {"tolerance": 1e-9}}
+    path = tmp_path_factory.mktemp("three-firms") / "game.yaml"
+    write_scenario(Game.from_data(data), path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def three_parts(three_firms):
+    """The parts of `three_firms`."""
+    return split(three_firms, three_firms.parent / "parts")
