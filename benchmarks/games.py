@@ -21,9 +21,8 @@ def main() -> None:
         result, paper = solve(game), solve(game, steps="paper")
         error = f"{distance(result.decisions, answer['decisions']):.0e}" if answer["unique"] else "not unique"
         theirs = f"{paper.iterations:,}" if paper.converged else f"over {paper.iterations:,}"
-        print(
-            f"| `{name}` | {result.method} | {result.iterations} | {error} | {check(game, result).residual:.0e} | {theirs} |"
-        )
+        residual = check(game, result).residual
+        print(f"| `{name}` | {result.method} | {result.iterations} | {error} | {residual:.0e} | {theirs} |")
         slower += not result.converged or result.iterations > paper.iterations
     report("known games on which the default is the slower", slower, most=0)
 

@@ -37,7 +37,8 @@ def memory_growth() -> tuple[float, float]:
     """Return a live process's megabytes after its first rounds, and after `ROUNDS` more."""
     keep_to_localhost()
     game, random = cournot(3, 3, SEEDS[0]), np.random.default_rng(0)
-    player, sizes, deadline = game.players[0], [], time.monotonic() + 600
+    player, deadline = game.players[0], time.monotonic() + 600
+    sizes: list[float] = []
     with tempfile.TemporaryDirectory() as folder, ros() as runtime:
         write_scenario(game, Path(folder, "game.yaml"))
         command = [*DRGNE, "run", "game.yaml", "--live", "--namespace=/memory", "--out=result.json"]

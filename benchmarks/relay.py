@@ -17,6 +17,7 @@ from drgne_ros.nodes.plan import Options, keep_to_localhost
 from drgne_ros.nodes.runtime import Runtime, ros
 from drgne_ros.protocol.part import Agreement, Part, parts_of
 from drgne_ros.scenario.generate import cournot
+from drgne_ros.splitting.iteration import PlayerIteration
 from drgne_ros.splitting.planning import plan
 
 _WARM = 5  # iterations left out at the start
@@ -81,13 +82,14 @@ def seconds_an_iteration(seed: int, settings: dict[str, Any], bare: bool, iterat
     def stamp(iteration: int) -> None:
         stamps[iteration] = time.perf_counter()
 
+    def watch(batch: PlayerIteration) -> None:
+        if batch.players.batch.players[0] is parts[0].player:
+            stamp(batch.iteration)
+
     with ros() as runtime:
         if bare:
             _relay(runtime, parts, iterations, stamp)
         else:
-            watch: Any = lambda batch: (
-                stamp(batch.iteration) if batch.players.batch.players[0] is parts[0].player else None
-            )
             Host(runtime, parts, Options(progress=False), watch).run()
     last = max(stamps)
     return (stamps[last] - stamps[_WARM]) / (last - _WARM)

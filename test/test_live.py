@@ -44,6 +44,7 @@ class Live:
 def test_each_round_answers_the_changed_game(settings):
     live = Live(settings)
     live.assert_settles_right()
+    assert "uses the data in its file" in live.state("firm_2").message
     for name, fields in (
         ("firm_2", {"linear": [0.01] * live.size("firm_2")}),
         ("firm_4", {"upper": [0.05] * live.size("firm_4")}),

@@ -26,6 +26,8 @@ from drgne_ros.splitting.iteration import PlayerIteration
 from drgne_ros.splitting.memory import Watcher, result_of
 from drgne_ros.splitting.referee import Ending, ending_for
 
+_FILE_DATA = "no update since its start, so it uses the data in its file"
+
 
 class PlayerEndpoint(Endpoint):
     """Its peers are its neighbours in the order of the part's edges, then those edges' arbitrators.
@@ -226,6 +228,7 @@ class PlayerEndpoint(Endpoint):
                 health.WARN,
                 self._lacks_updates and "restarted: it lacks any earlier update, and uses the data in its file",
             ),
+            (health.OK, self.live and not (self._updates or self._lacks_updates) and _FILE_DATA),
         ):
             if note:
                 level = max(level, severity)

@@ -79,7 +79,7 @@ def _conditions(game: Game, chosen: Plan) -> dict[str, str]:
     kind = "strongly monotone" if eta > 0 else "monotone, but not strongly" if eta == 0 else "not monotone"
     facts = {
         "monotone": kind + where,
-        "constants": f"eta {eta:.7g}, theta1 {jacobian.theta1:.7g}, theta2 {jacobian.theta2:.7g}, sigma1 {jacobian.sigma1:.6g}",
+        "constants": ", ".join(f"{key} {getattr(jacobian, key):.7g}" for key in ("eta", "theta1", "theta2", "sigma1")),
     }
     for name, rho in (("A", jacobian.rho_for_a(1e-6)), ("B", jacobian.rho_for_b())):
         facts[f"Condition {name}"] = f"holds for rho_mu >= {rho:.6g}" if math.isfinite(rho) else "holds for no rho_mu"

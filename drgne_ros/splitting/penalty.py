@@ -36,7 +36,9 @@ def choose_rho(terms: Terms, jacobian: Jacobian, stiffness: Array, estimated: bo
     stated, condition = _stated_bound(settings, jacobian), f"Condition {settings.condition.upper()}"
     basis, proximal = f"{condition} holds", 0.0
     if terms.plain or settings.rho_mu is not None:  # in the user's units
-        needed = _needed(settings, jacobian, 1e-10) if stated is None else stated
+        needed = _needed(settings, jacobian, _ACCURACY) if stated is None else stated
+        if stated is None and needed > 0.9 * (settings.rho_mu or 2.0):  # only then do more digits matter
+            needed = _needed(settings, jacobian, 1e-10)
         rho = max(2.0, needed if math.isfinite(needed) else 0.0) if settings.rho_mu is None else settings.rho_mu
     elif stated is not None:  # the constants hold in the user's units, so all variables get one scale
         stiffness = np.full_like(stiffness, stiffness.mean())

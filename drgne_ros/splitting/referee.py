@@ -150,7 +150,7 @@ class Referee:
         miss = tally.sums[survey.SUPPORT] - most_allowed(shared, self._probe)
         if miss <= self.terms.settings.tolerance * min(shared.scale, np.abs(self._probe * self._use(tally)).sum()):
             return ""
-        rows = " and ".join(shared.label(row) for row in np.flatnonzero(self._probe).tolist())
+        rows = ", ".join(shared.label(row) for row in np.flatnonzero(self._probe).tolist())
         return f"the limits of {rows} cannot be met: the players miss them by at least {miss:.3g}"
 
     def _steer(self, tally: Tally, verdict: Verdict, step: float) -> None:
