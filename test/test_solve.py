@@ -112,7 +112,16 @@ def test_a_game_that_no_rho_mu_makes_monotone():
     )
     assert "no rho_mu" in check(game).facts["Condition A"]
     assert "proximal" in check(game).facts["convergence"]
-    assert distance(solved(game).decisions, {"a": [2], "b": [1]}) < 1e-4
+    for acceleration in ("auto", "none"):
+        assert distance(solved(game, acceleration=acceleration).decisions, {"a": [2], "b": [1]}) < 1e-4
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-4])
+def test_a_game_at_the_edge_of_monotonicity(gap):
+    first = {"cost": {"quadratic": 1, "linear": -1, "coupling": {"b": 1 - gap}}}
+    second = {"cost": {"quadratic": 1, "linear": -1 - gap / 2, "coupling": {"a": 1 - gap}}}
+    exact = np.linalg.solve([[1, 1 - gap], [1 - gap, 1]], [1, 1 + gap / 2])
+    assert distance(solved(pair(first, second), max_iterations=500).decisions, {"a": exact[:1], "b": exact[1:]}) < 1e-4
 
 
 def test_large_players_need_no_dense_matrix():

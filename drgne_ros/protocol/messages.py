@@ -71,7 +71,7 @@ def read_verdict(field: Floats, terms: Terms) -> Verdict | None:
         and {len(verdict.background), len(verdict.probe)} <= {0, rows}
         and len(verdict.mix) <= mixing.MEMORY
         and len(verdict.tuning) in (0, len(terms.tuning.to_floats()))
-        and (verdict.tuning[:-2] > 0).all()
+        and (verdict.tuning[:-3] > 0).all()
         and (verdict.tuning >= 0).all()
     )
     return verdict if right else None

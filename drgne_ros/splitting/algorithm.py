@@ -34,7 +34,7 @@ class Players:
         self.batch, self.steps = batch, steps
         self.local = LocalProblems(batch, steps.weights + steps.proximal, self.decision if warm else None)
         self.decision_tilde, self.state_tilde = self.decision, self.state
-        self.move_anchor()
+        self.move_anchor(self.decision)
         self.set_background(self.background)
         self._shift: tuple[Array, Array] | None = None
 
@@ -60,9 +60,9 @@ class Players:
         riding = self._prices()[:, [terms.split + row for row in terms.merged]]
         return np.hstack([self.state[:, : terms.split], riding]), self.multipliers()
 
-    def move_anchor(self) -> None:
+    def move_anchor(self, anchor: Array) -> None:
         """Take a step of the proximal outer loop."""
-        self.anchor = self.decision
+        self.anchor = anchor
         self._constant = self.steps.proximal * self.anchor - self.batch.linear
 
     def first_half(self, pull: Array) -> None:

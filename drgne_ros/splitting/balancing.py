@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from drgne_ros.game.values import Array
-from drgne_ros.splitting.iteration import accelerated
 from drgne_ros.splitting.terms import Terms, Tuning
 
 MOST_CHANGES = 30  # in a round
@@ -25,14 +24,14 @@ class Balancer:
 
     def __init__(self, terms: Terms, learnt: Tuning | None) -> None:
         self.terms, self.tuning = terms, learnt or terms.tuning
-        self._active = accelerated(terms) and not terms.plain
+        self._active = terms.accelerated and not terms.plain
         self._gap = self._next_look = max(2, WINDOW // terms.period)
         self._changes = self._raises = 0
         self._last = self._least = self._least_at_look = math.inf
 
     def looks_at(self, block: int) -> bool:
         """Tell whether the players should report their motion in this block."""
-        return self._active and block == self._next_look and self._changes < MOST_CHANGES
+        return self._active and block == self._next_look
 
     def review(self, block: int, step: float, motion: Array) -> Tuning | None:
         """Return new weights, or None to keep the present ones. `step` is the fixed-point residual."""
@@ -47,11 +46,18 @@ class Balancer:
             self._next_look = block + max(self._gap, int(0.3 * block))
             progress = self._least / self._least_at_look if self._least_at_look else 0.0
             self._least_at_look = self._least
-        stalled = progress > 0.95 and not self.terms.proven and block * self.terms.period > PATIENCE
-        if self._active and self.terms.full and self._raises < MOST_RAISES and (growing or stalled):
+        stalled = progress > 0.95 and block * self.terms.period > PATIENCE
+        if self.terms.eager(self.tuning) and self.terms.proven and (growing or stalled):
+            tuning = replace(self.tuning, careful=True)
+        elif (
+            self._active
+            and self.terms.full
+            and self._raises < MOST_RAISES
+            and (growing or (stalled and not self.terms.proven))
+        ):
             tuning = self._raised()
             self._next_look = max(self._next_look, block + self._gap)
-        elif progress > FAST and (balanced := self._balanced(motion)):
+        elif progress > FAST and self._changes < MOST_CHANGES and (balanced := self._balanced(motion)):
             tuning = balanced
         else:
             return None

@@ -18,11 +18,6 @@ from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict
 from drgne_ros.splitting.terms import Terms, Tuning
 
 
-def accelerated(terms: Terms) -> bool:
-    """Tell whether block ends are mixed and steps balanced."""
-    return terms.settings.steps == "auto" and terms.settings.acceleration == "auto"
-
-
 class PlayerIteration:
     """A batch of players. `edge_share` is 1 if the batch holds both ends of its edges, else 1/2."""
 
@@ -38,7 +33,7 @@ class PlayerIteration:
         self._begin()
 
     def _begin(self) -> None:
-        self.iteration = 0
+        self.iteration, self._eager = 0, self.terms.eager(self.terms.tuning)
         self.edge_steps = edge_steps(self.terms, self.terms.tuning)
         self.candidates: deque[Candidate] = deque(maxlen=2)  # the one under audit, and the newest
         self.verdict: Verdict | None = None
@@ -80,9 +75,8 @@ class PlayerIteration:
         batch = players.batch
         size = np.abs(newest.decision)
         sums = np.array([len(batch.players), self._jump, 0.0, 0.0])
-        if players.steps.proximal.any():
-            moved = players.steps.proximal * (players.decision - players.anchor)
-            sums[survey.DRIFT] = moved @ (moved / players.steps.weights)
+        if not self._eager and players.steps.proximal[0]:
+            sums[survey.DRIFT] = np.square(self._drift()).sum()
         residual = UNKNOWN
         if verdict is not None:
             # With no audit, the shared rows have already ruled the candidate out.
@@ -111,13 +105,18 @@ class PlayerIteration:
         shared = (state / np.sqrt(steps.state)).ravel()
         return [shared] if self.terms.full else [decision * np.sqrt(steps.weights), shared]
 
+    def _drift(self) -> Array:
+        """Return the anchor's pull, scaled as a step is."""
+        players = self.players
+        return players.steps.proximal * (players.decision - players.anchor) / np.sqrt(players.steps.weights)
+
     def _products(self, edges_tilde: Array) -> Array:
         players = self.players
         decision, state, edges = self._before
         parts = self._weighted(players.decision_tilde - decision, players.state_tilde - state)
         parts.append(((edges_tilde - edges) * np.sqrt(self._edge_share / self.edge_steps.step)).ravel())
-        newest = np.concatenate(parts)
-        if not accelerated(self.terms):
+        newest = np.concatenate([*parts, self._drift()] if self._eager else parts)
+        if not self.terms.accelerated:
             return np.array([newest @ newest])
         self._residuals.append(newest)
         return np.array([kept.dot(newest) for kept in self._residuals])
@@ -138,24 +137,32 @@ class PlayerIteration:
         players, terms = self.players, self.terms
         self.verdict, self._jump = verdict, 0.0
         forget = bool(verdict.scales[survey.FORGET])
-        if accelerated(terms):
-            size, end = len(players.decision), np.concatenate([players.decision_tilde, players.state_tilde.ravel()])
-            start = self._ends.close(end, verdict.mix, forget)
-            if start is not end:
-                decision, state = start[:size], start[size:].reshape(players.state.shape)
-                jump = self._weighted(decision - players.decision_tilde, state - players.state_tilde)
-                self._jump = sum(part.dot(part) for part in jump)
-                players.decision_tilde, players.state_tilde = decision, state
+        if terms.accelerated:
+            self._mix(verdict.mix, forget)
         if forget:
             self._residuals.clear()
         if len(verdict.background):
             players.set_background(verdict.background)
         if verdict.scales[survey.MOVE_ANCHOR]:
-            players.move_anchor()
+            players.move_anchor(players.decision)
         if len(verdict.tuning):
             tuning = Tuning.from_floats(verdict.tuning)
-            self.edge_steps = edge_steps(terms, tuning)
+            self.edge_steps, self._eager = edge_steps(terms, tuning), terms.eager(tuning)
             players.recentre(players.batch, player_steps(players.batch, self._stiffness, tuning))
+
+    def _mix(self, mix: Array, forget: bool) -> None:
+        players, size = self.players, len(self.players.decision)
+        end = np.concatenate(
+            [players.decision_tilde, players.state_tilde.ravel(), players.decision if self._eager else []]
+        )
+        start = self._ends.close(end, mix, forget)
+        if self._eager:
+            players.move_anchor(start[-size:])
+        if start is not end:
+            decision, state = start[:size], start[size : size + players.state.size].reshape(players.state.shape)
+            jump = self._weighted(decision - players.decision_tilde, state - players.state_tilde)
+            self._jump = sum(part.dot(part) for part in jump)
+            players.decision_tilde, players.state_tilde = decision, state
 
 
 class EdgeIteration(Edges):
@@ -175,7 +182,7 @@ class EdgeIteration(Edges):
 
     def close_block(self, verdict: Verdict) -> None:
         """Carry out the verdict, before the block's last second half step."""
-        if accelerated(self.terms) and self.integral is not None:
+        if self.terms.accelerated and self.integral is not None:
             self.integral = self._ends.close(self.integral, verdict.mix, bool(verdict.scales[survey.FORGET]))
         if len(verdict.tuning):
             self.recentre(edge_steps(self.terms, Tuning.from_floats(verdict.tuning)).step)

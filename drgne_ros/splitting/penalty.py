@@ -14,8 +14,9 @@ from drgne_ros.splitting.conditions import Jacobian, condition_b_bound
 from drgne_ros.splitting.terms import Terms
 
 _ACCURACY = 1e-3  # of a rescaled rho_mu, which then gets ten times this as a margin
-_COSTLY = 5.0  # a rescaled rho_mu from which the proximal outer loop may be the faster way
-_PROXIMAL = 0.1  # that loop's pull, against theta2
+_COSTLY = 2.0  # a rescaled rho_mu from which the proximal outer loop may be the faster way
+_SAVING = 2.0  # how many times less rho_mu that loop must need
+_PROXIMAL = 0.5  # that loop's pull, against theta2
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def choose_rho(terms: Terms, jacobian: Jacobian, stiffness: Array, estimated: bo
         if math.isinf(needed) or (needed > _COSTLY and settings.condition == "a"):
             pull = _PROXIMAL * max(scaled.theta2, 0.1) + max(-2 * scaled.eta, 0.0)
             pulled = jacobian.scaled(stiffness, pull).rho_for_a(_ACCURACY)
-            if needed > 10 * pulled:
+            if needed > _SAVING * pulled:
                 needed, proximal, basis = pulled, pull, "Condition A holds for each step of a proximal outer loop"
         rho = (1 + 10 * _ACCURACY) * needed
 

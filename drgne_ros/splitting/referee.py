@@ -12,7 +12,6 @@ from drgne_ros.game.values import Array
 from drgne_ros.game.yardstick import SMALLEST_DECISION
 from drgne_ros.splitting import survey
 from drgne_ros.splitting.balancing import Balancer
-from drgne_ros.splitting.iteration import accelerated
 from drgne_ros.splitting.local.projection import EmptySetError
 from drgne_ros.splitting.mixing import Mixer
 from drgne_ros.splitting.support import most_allowed
@@ -161,7 +160,7 @@ class Referee:
             verdict.tuning, forget = tuning.to_floats(), True
         elif step * step < tally.sums[survey.DRIFT]:  # the inner problem is solved better than the anchor is off
             verdict.scales[survey.MOVE_ANCHOR] = forget = True
-        elif accelerated(self.terms):
+        elif self.terms.accelerated:
             verdict.mix, forget = self._mixer.choose(tally.products, tally.sums[survey.JUMP])
         else:
             forget = False

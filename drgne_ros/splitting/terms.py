@@ -21,15 +21,16 @@ class Tuning:
     agreement: float = 1.0  # the step of mu, against each variable's stiffness
     rho_mu: float = 0.0  # against each variable's stiffness, or as it stands with plain steps
     proximal: float = 0.0  # the pull towards the outer loop's anchor, against the stiffness
+    careful: bool = False  # whether that anchor waits until the inner problem is solved well
 
     def to_floats(self) -> Array:
         """Return the weights as one vector."""
-        return np.concatenate([self.rows, [self.agreement, self.rho_mu, self.proximal]])
+        return np.concatenate([self.rows, [self.agreement, self.rho_mu, self.proximal, self.careful]])
 
     @classmethod
     def from_floats(cls, floats: Array) -> Tuning:
         """Undo `to_floats`."""
-        return cls(floats[:-3], *floats[-3:].tolist())
+        return cls(floats[:-4], float(floats[-4]), float(floats[-3]), float(floats[-2]), bool(floats[-1]))
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,15 @@ class Terms:
         """Whether steps follow Lemma 1 in the user's units, with no rescaling."""
         given = (self.settings.tau1, self.settings.tau2, self.settings.tau3, self.settings.tau4)
         return self.settings.steps == "paper" or any(step is not None for step in given)
+
+    @property
+    def accelerated(self) -> bool:
+        """Whether block ends are mixed and steps balanced."""
+        return self.settings.steps == "auto" and self.settings.acceleration == "auto"
+
+    def eager(self, tuning: Tuning) -> bool:
+        """Tell whether there is an anchor that moves with every block, and is mixed with the state."""
+        return self.accelerated and tuning.proximal > 0 and not tuning.careful
 
     @property
     def period(self) -> int:
