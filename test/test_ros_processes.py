@@ -199,3 +199,9 @@ def test_the_fallback_executor_gives_the_same_result_and_stops_on_a_signal(start
     slow.under_way()
     interrupted(slow, SIGNALS["ctrl_c"])
     assert "Traceback" not in slow.log()
+
+
+def test_more_processes_than_can_find_each_other_are_refused(drgne):
+    drgne("generate", "cournot", "--players=36", "--out=game.yaml")
+    done = drgne("run", "game.yaml", "--processes=36", timeout=30)
+    assert done.returncode == 2 and "at most 32 processes find each other" in done.stderr

@@ -18,7 +18,7 @@ from drgne_ros.game.errors import GameError, printable
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result, not_started
 from drgne_ros.nodes import names
-from drgne_ros.nodes.plan import Options, keep_to_localhost, spread
+from drgne_ros.nodes.plan import Options, keep_to_localhost, require_discoverable, spread
 from drgne_ros.protocol.part import Agreement, Part, parts_of
 from drgne_ros.report.preflight import infeasible, planned
 from drgne_ros.report.record import Rows
@@ -98,6 +98,7 @@ def _read(files: Sequence[str], changes: dict[str, Any]) -> tuple[Game | None, l
 
 def _launch(parts: Sequence[Part], processes: int, options: Options) -> tuple[Result, Rows]:
     groups, options = spread(parts, processes), replace(options, networked=len(parts) < parts[0].terms.count)
+    require_discoverable(len(groups))
     counts = (len(parts), "player node"), (sum(len(part.arbitrated) for part in parts), "arbitrator node")
     nodes = " and ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
     say(printable(f"{parts[0].terms.name}: {nodes} in {len(groups)} process{'es' * (len(groups) > 1)}"))

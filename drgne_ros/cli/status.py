@@ -20,7 +20,8 @@ from drgne_ros.nodes.names import checked_namespace
 if TYPE_CHECKING:
     from drgne_ros.nodes.status import Sighting
 
-_FIGURES = ("round", "iteration", "residual", "waiting_for", "resends", "drops")
+_COLUMNS = ("node", "host", "round", "iteration", "residual", "waiting_for", "resends", "drops", "state")
+_WIDE = 120  # characters that a terminal needs for all the columns
 _COLOURS = ("green", "yellow", "red")
 _LISTEN = 3.0  # seconds
 
@@ -29,26 +30,34 @@ def _level(sighting: Sighting) -> int:
     return 2 if monotonic() - sighting.time > _LISTEN else min(sighting.health.level, 2)
 
 
-def table(seen: dict[str, Sighting]) -> Table:
-    """Return a row for each node, those in trouble first."""
-    result = Table(box=None, caption=None if seen else "no node has reported yet")
-    for heading in ("node", "host", *_FIGURES, "state"):
-        result.add_column(heading.replace("_", " "), overflow="fold")
+def _cells(name: str, sighting: Sighting, narrow: bool) -> dict[str, str]:
+    cells = {**sighting.health.figures, "node": name, "host": sighting.host, "state": sighting.health.message}
+    if (age := monotonic() - sighting.time) > _LISTEN:
+        cells["state"] = f"no report for {age:.0f} s (was: {cells['state']})"
+    if narrow:
+        cells["node"] = name.removeprefix("arbitrator_")
+        if cells["state"] == "running" and cells.get("waiting_for"):
+            cells["state"] = f"waiting for {cells['waiting_for']}"
+    return cells
+
+
+def table(seen: dict[str, Sighting], width: int, cut: bool) -> Table:
+    """Return a row for each node, those in trouble first. With `cut`, each row is one line."""
+    narrow = width < _WIDE
+    columns = [key for key in _COLUMNS if not (narrow and key in ("host", "round", "waiting_for"))]
+    result = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), expand=cut)
+    for key in columns:
+        share = {"waiting_for": 1, "state": 2}.get(key)  # of the room that the other columns leave
+        result.add_column(key.replace("_", " "), no_wrap=cut or not share, ratio=share)
+    result.caption = None if seen else "no node has reported yet"
 
     def order(name: str) -> tuple[object, ...]:
-        return (
-            -_level(seen[name]),
-            name.startswith("arbitrator_"),
-            re.sub(r"\d+", lambda digits: digits[0].zfill(9), name),
-        )
+        natural = re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
+        return -_level(seen[name]), name.startswith("arbitrator_"), natural
 
     for name in sorted(seen, key=order):
-        sighting, age = seen[name], monotonic() - seen[name].time
-        state = (
-            sighting.health.message if age <= _LISTEN else f"no report for {age:.0f} s (was: {sighting.health.message})"
-        )
-        cells = (name, sighting.host, *(sighting.health.figures.get(key, "") for key in _FIGURES))
-        result.add_row(*(Text(printable(cell)) for cell in cells), Text(printable(state), _COLOURS[_level(sighting)]))
+        cells, colour = _cells(name, seen[name], narrow), _COLOURS[_level(seen[name])]
+        result.add_row(*(Text(printable(cells.get(key, "")), colour * (key == "state")) for key in columns))
     return result
 
 
@@ -60,7 +69,7 @@ def main(arguments: argparse.Namespace) -> int:
 
     console, last = Console(), {}
     if not console.is_terminal:
-        console = Console(width=200)
+        console = Console(width=240)
     due = monotonic() + _LISTEN
     redraws = console.is_terminal and not arguments.once
 
@@ -68,10 +77,10 @@ def main(arguments: argparse.Namespace) -> int:
         nonlocal due
         last.update(seen)
         if redraws:
-            live.update(table(seen), refresh=True)
+            live.update(table(seen, console.width, cut=True), refresh=True)
         elif monotonic() >= due:
             due += _LISTEN
-            console.print(table(seen))
+            console.print(table(seen, console.width, cut=False))
             return bool(arguments.once)
         return False
 

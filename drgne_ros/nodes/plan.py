@@ -8,19 +8,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from drgne_ros.game.errors import GameError
 from drgne_ros.game.result import Result
 from drgne_ros.nodes.names import NAMESPACE
 from drgne_ros.protocol.part import Part
 
+_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
 # Any of these shows that the user has chosen who may be reached.
 _DISCOVERY = (
     "ROS_AUTOMATIC_DISCOVERY_RANGE",
     "ROS_LOCALHOST_ONLY",
     "ROS_DISCOVERY_SERVER",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "CYCLONEDDS_URI",
+    *_PROFILES,
 )
+_LOCAL_PROCESSES = 32  # under LOCALHOST, a process announces itself to the ports of only so many
 _WORST_FIRST = ("interrupted", "timeout", "diverged", "infeasible", "iteration_limit", "converged")
 
 
@@ -50,6 +51,17 @@ def keep_to_localhost() -> None:
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         else:
             os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+
+def require_discoverable(processes: int) -> None:
+    """Refuse more processes than can find each other, which would wait until their timeout."""
+    local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    if local and processes > _LOCAL_PROCESSES and not any(map(os.environ.get, _PROFILES)):
+        raise GameError(
+            f"at most {_LOCAL_PROCESSES} processes find each other while discovery stays on this machine;"
+            " use fewer, or set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
+            "--processes",
+        )
 
 
 def merged(results: Sequence[Result]) -> Result:
