@@ -291,3 +291,12 @@ def test_a_cost_that_starts_to_read_the_others_is_not_solved_wrongly():
     result = solve(pair({"lower": 0, "upper": 2.9, "cost": {"python": Shy()}}, {"cost": {"quadratic": 1}}))
     assert result.status == "diverged"
     assert "method: full" in result.message
+
+
+def test_the_public_scales_do_not_spell_out_a_cost():
+    players = [
+        {"uses": 1, "cost": {"quadratic": secret, "coupling": {other: 0.1}}}
+        for secret, other in ((3.7, "b"), (4.3, "a"))
+    ]
+    terms = plan(pair(*players, shared={"upper": [1]})).terms
+    assert (terms.stiffness.tolist(), terms.tuning.rows.tolist()) == ([4, 4], [0.25])

@@ -112,7 +112,7 @@ def _sizes(data: Any, count: int) -> dict[str, int]:
 
 
 def _tuned(data: Any, terms: Terms) -> Terms:
-    fields = values.mapping(data, ("rows", "stiffness", "rho_mu", "proximal", "proven"))
+    fields = values.mapping(data, ("rows", "stiffness", "rho_mu", "proximal", "eta", "proven"))
     scales = {}
     for key, size in (("rows", terms.width - terms.variables), ("stiffness", terms.variables)):
         with inside(key):
@@ -120,15 +120,15 @@ def _tuned(data: Any, terms: Terms) -> Terms:
             if (scales[key] <= 0).any():
                 raise GameError("must be above 0")
     weights = []
-    for key, default in (("rho_mu", 2.0 * terms.full), ("proximal", 0.0)):
+    for key, default in (("rho_mu", 2.0 * terms.full), ("proximal", 0.0), ("eta", 0.0)):
         with inside(key):
             weights.append(values.number(fields.get(key, default)))
             if weights[-1] < 0:
                 raise GameError("cannot be negative")
     with inside("proven"):
         proven = values.choice(str(fields.get("proven", not terms.full)), ("true", "false")) == "true"
-    tuning = Tuning(scales["rows"], AGREEMENT if terms.full else 1.0, *weights)
-    return replace(terms, tuning=tuning, stiffness=scales["stiffness"], proven=proven)
+    tuning = Tuning(scales["rows"], AGREEMENT if terms.full else 1.0, weights[0], weights[1])
+    return replace(terms, tuning=tuning, stiffness=scales["stiffness"], proven=proven, eta=weights[2])
 
 
 def _require_fit(player: Player, terms: Terms) -> None:

@@ -56,7 +56,7 @@ def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float
     else:
         error += (terms.price.slope * traded) @ batch.trades
     priced = np.abs(verdict.multiplier) @ batch.use_sizes
-    error = np.abs(error) + doubt
+    error = (np.abs(error) + doubt) * batch.strictness
     if not np.isfinite(error).all():
         return UNKNOWN
     if batch.curvature.min() > 0 and not any(player.model.python for player in batch.players):

@@ -13,6 +13,8 @@ from drgne_ros.game.values import Array
 from drgne_ros.splitting.blocks import Blocks, Map, linear_map
 from drgne_ros.splitting.terms import Terms
 
+_WELL_CONDITIONED = 0.02  # the rescaled eta at which the distance to the equilibrium is 50 residuals
+
 
 class Batch:
     """Decisions are stacked in one vector. Shared states have a row for each player."""
@@ -43,6 +45,20 @@ class Batch:
     def by_player(self, table: Array) -> Array:
         """Sum a table's columns over each player's variables, giving a row for each player."""
         return np.add.reduceat(table, self.starts, axis=-1).T
+
+    @cached_property
+    def strictness(self) -> Array:
+        """By how much each variable's error counts more, where a nearly flat direction would turn it into a long way."""
+        terms = self.terms
+        etas = np.full(len(self.players), terms.eta)
+        for index, player in enumerate(() if terms.full else self.players):
+            diagonal_only = player.model.quadratic.ndim == 1 and self.trades_apart[index]
+            entries = self.curvature[self.slices[index]]
+            if not diagonal_only and player.model.python is None and player.size <= 500 and entries.min() > 0:
+                unit = entries**-0.5
+                etas[index] = np.linalg.eigvalsh(player.hessian(self.own_slope) * unit * unit[:, None])[0]
+        most = min(1e3, max(1.0, terms.settings.tolerance / 1e-10))  # rounding errors must stay below the tolerance
+        return np.clip(_WELL_CONDITIONED / np.where(etas > 1e-9, etas, 1.0), 1.0, most)[self.owner]
 
     @cached_property
     def blocks(self) -> Blocks:

@@ -26,6 +26,7 @@ class Choice:
     rho_mu: float
     proximal: float
     stiffness: Array
+    eta: float  # of the rescaled game, to one digit
     proven: bool
     doubtful: bool
     basis: str
@@ -66,7 +67,7 @@ def choose_rho(terms: Terms, jacobian: Jacobian, stiffness: Array, estimated: bo
         basis += ", and is raised if the run diverges" * (not terms.plain and settings.rho_mu is None)
     else:
         proven, doubtful = True, False
-    return Choice(rho, proximal, stiffness, proven, doubtful, basis)
+    return Choice(rho, proximal, stiffness, float(f"{max(scaled.eta, 0.0):.0e}"), proven, doubtful, basis)
 
 
 def _needed(settings: Settings, jacobian: Jacobian, accuracy: float) -> float:

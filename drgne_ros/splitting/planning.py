@@ -129,12 +129,14 @@ def _plan_full(game: Game, batch: Batch) -> Plan:
     coupled = abs(jacobian.direct) @ np.where(np.isfinite(sizes), sizes, 0.0)
     stiffness = scaling.cost_stiffness(batch, curvature, np.where(curvature > 0, gradient, np.abs(gradient) + coupled))
     rows = scaling.row_weights(batch, stiffness)
-    choice = choose_rho(batch.terms, jacobian, scaling.filled(batch, stiffness, rows), estimated=python)
+    stiffness = scaling.coarse(scaling.filled(batch, stiffness, rows))
+    choice = choose_rho(batch.terms, jacobian, stiffness, estimated=python)
     terms = replace(
         batch.terms,
         tuning=Tuning(rows, AGREEMENT, choice.rho_mu, choice.proximal),
         proven=choice.proven and any(player.costs for player in game.players),  # owners may fill costs in later
         stiffness=choice.stiffness,
+        eta=0.0 if any(player.model.python and player.model.python.solves for player in game.players) else choice.eta,
         trades=batch.trades if game.price.slope.any() else None,
         bounds=(batch.lower, batch.upper) if python else None,
     )

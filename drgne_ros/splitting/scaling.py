@@ -20,6 +20,11 @@ def rounded_down(sizes: Array) -> Array:
     return np.ldexp(np.floor(4 * fraction) / 4, exponent)
 
 
+def coarse(scales: Array) -> Array:
+    """Round to the nearest power of two. Public scales must not give away the costs that they come from."""
+    return 2.0 ** np.round(np.log2(scales))
+
+
 def typical_sizes(batch: Batch) -> Array:
     """Return a guess at each variable's range, from its own set or else its share of the limits. May be inf."""
     terms = batch.terms
@@ -74,10 +79,10 @@ def row_weights(batch: Batch, stiffness: Array) -> Array:
     give = np.divide(1.0, stiffness, out=np.zeros(len(stiffness)), where=stiffness > 0)
     weights = batch.coupling**2 @ give / len(batch.players)
     if weights.all():
-        return weights
+        return coarse(weights)
     typical = np.median(give[give > 0]) if give.any() else 1.0
     weights = np.where(weights > 0, weights, typical * (batch.coupling**2).sum(axis=1) / len(batch.players))
-    return np.where(weights > 0, weights, 1.0)
+    return coarse(np.where(weights > 0, weights, 1.0))
 
 
 def filled(batch: Batch, stiffness: Array, rows: Array) -> Array:

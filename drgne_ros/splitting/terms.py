@@ -53,6 +53,7 @@ class Terms:
     merged: tuple[int, ...] = ()
     sizes: dict[str, int] = field(default_factory=dict)
     stiffness: Array = field(default_factory=lambda: np.zeros(0))  # the scale of each variable
+    eta: float = 0.0  # the rescaled game's constant of strong monotonicity; 0 if it has none or is not known
     trades: Array | None = None  # all players' trades side by side, where the price has a slope
     bounds: tuple[Array, Array] | None = None  # all players' boxes, where a cost is in Python
 
@@ -72,7 +73,7 @@ class Terms:
                 data["trades"] = self.trades.tolist()
             if self.bounds is not None:
                 data["bounds"] = {"lower": self.bounds[0].tolist(), "upper": self.bounds[1].tolist()}
-            tuning["stiffness"] = self.stiffness.tolist()
+            tuning.update(stiffness=self.stiffness.tolist(), eta=float(self.eta))
             tuning.update(rho_mu=float(self.tuning.rho_mu), proximal=float(self.tuning.proximal), proven=self.proven)
         return {**data, "tuning": tuning}
 
