@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 import yaml
-from simulation import Network
 
 from drgne_ros import api
 from drgne_ros.game.errors import GameError
@@ -16,6 +15,7 @@ from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.part_file import part_from_data, part_to_data
 from drgne_ros.scenario.parts import require_one_game, split
 from drgne_ros.splitting.planning import plan
+from simulation import Network
 
 GUIDE = Path(__file__).resolve().parents[1] / "docs" / "parts.md"
 

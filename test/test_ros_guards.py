@@ -13,9 +13,8 @@ pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 
 def test_malformed_and_foreign_messages_are_dropped_and_counted(start_run, three_parts, onlooker):
-    from rclpy.qos import qos_profile_sensor_data as best_effort
-
     from drgne_ros.msg import Estimate
+    from rclpy.qos import qos_profile_sensor_data as best_effort
 
     clean = start_run(*three_parts, "--namespace=clean")
     run = start_run(*three_parts[1:])

@@ -3,12 +3,12 @@
 import json
 
 import pytest
-from test_parts import documented
 
 from benchmarks.background import split
 from drgne_ros import api
 from drgne_ros.nodes.plan import merged
 from drgne_ros.scenario.writing import write_scenario
+from test_parts import documented
 
 pytest_plugins = ["running"]
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
