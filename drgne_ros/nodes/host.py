@@ -32,16 +32,27 @@ _DISCOVERY = 1.0  # seconds that a short run stays up, so that subscribers to it
 _FEW = 8  # players in a process up to which each shows the parameters; beyond, the first does
 
 
-def host(parts: Sequence[Part], options: Options, orphaned: Callable[[], bool] = bool) -> tuple[Result, Rows]:
-    """Return the players' result, and what the observer saw. A signal before the start is a `KeyboardInterrupt`."""
+def host(
+    parts: Sequence[Part],
+    options: Options,
+    orphaned: Callable[[], bool] = bool,
+    keep: Callable[[Result, Rows], None] | None = None,
+) -> tuple[Result, Rows]:
+    """Return the players' result, and what the observer saw. A signal before the start is a `KeyboardInterrupt`.
+
+    `keep` gets both before ROS shuts down, which may take longer than a caller will wait.
+    """
     observer = Observer()
     with ros(options.ros_args) as runtime, np.errstate(all="ignore"):
         running = Host(runtime, parts, options, observer if options.record else None)
         running.run(orphaned)
-    for node in running.players:
-        if node.endpoint.ending is not None and node.endpoint.ending.status == REFUSED:
-            raise GameError(f"the parts refuse each other: {node.endpoint.ending.note}")
-    return merged([node.endpoint.result() for node in running.players]), observer.rows
+        for node in running.players:
+            if node.endpoint.ending is not None and node.endpoint.ending.status == REFUSED:
+                raise GameError(f"the parts refuse each other: {node.endpoint.ending.note}")
+        result = merged([node.endpoint.result() for node in running.players])
+        if keep:
+            keep(result, observer.rows)
+    return result, observer.rows
 
 
 class Host:

@@ -66,12 +66,16 @@ class Worker:
             return load_result(self.folder / "result.json")
         return _blank(self.parts)
 
+    def ended(self) -> bool:
+        """Tell whether the process has exited, or has left its result and need only shut down."""
+        if self.process.poll() is not None:
+            return True
+        self.segments |= segments_of(self.process.pid)
+        return (self.folder / "result.json").exists()
+
     def failed(self) -> bool:
-        """Tell whether the process has ended before the run did."""
-        if self.process.poll() is None:
-            self.segments |= segments_of(self.process.pid)
-            return False
-        return self.process.returncode != 0 or self.result().status == "interrupted"
+        """Tell whether a process that has ended did so before the run did."""
+        return not (self.folder / "result.json").exists() or self.result().status == "interrupted"
 
     def rows(self) -> Rows:
         """Return what the process's observer saw."""
@@ -96,8 +100,8 @@ def run_processes(groups: Sequence[Sequence[Part]], options: Options) -> tuple[R
             waiting = list(workers)
             while waiting and not signalled and dead is None:
                 time.sleep(0.1)
-                ended = [worker for worker in waiting if worker.process.poll() is not None]
-                dead = next((worker for worker in waiting if worker.failed()), None)
+                ended = [worker for worker in waiting if worker.ended()]
+                dead = next((worker for worker in ended if worker.failed()), None)
                 waiting = [worker for worker in waiting if worker not in ended]
         finally:
             _stop(workers)

@@ -40,27 +40,33 @@ def _work(folder: Path, job: dict[str, Any], orphaned: Callable[[], bool]) -> in
     import numpy as np
 
     from drgne_ros.game.errors import GameError
+    from drgne_ros.game.result import Result
     from drgne_ros.nodes.host import host
     from drgne_ros.nodes.plan import Options
+    from drgne_ros.protocol.part import Part
+    from drgne_ros.report.record import Rows
     from drgne_ros.scenario.part_file import part_from_data
     from drgne_ros.scenario.reading import read
     from drgne_ros.scenario.writing import write_result
 
+    parts: list[Part] = []
+
+    def keep(result: Result, rows: Rows) -> None:
+        for index, part in enumerate(parts):
+            if seen := rows.get(part.player.name):
+                np.save(folder / f"{index}.npy", np.column_stack([list(seen), list(seen.values())]))
+        write_result(result, folder / "result.json")
+
     try:
-        parts = []
         for index, search in enumerate(job["folders"]):
             parts.append(read(folder / f"{index}.yaml", partial(part_from_data, whole_checked=True)))
             if cost := parts[-1].player.model.python:
                 cost.folder = search
-        result, rows = host(parts, Options(**job["options"]), orphaned)
+        host(parts, Options(**job["options"]), orphaned, keep)
     except GameError as error:
         (folder / "error.txt").write_text(str(error), encoding="utf-8")
         return 2
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    for index, part in enumerate(parts):
-        if seen := rows.get(part.player.name):
-            np.save(folder / f"{index}.npy", np.column_stack([list(seen), list(seen.values())]))
-    write_result(result, folder / "result.json")
     return 0
 
 
