@@ -1,4 +1,4 @@
-"""The commands that need no ROS, as a user runs them. Bad input is refused by `run` too, before ROS is touched."""
+"""The commands, as a user runs them. `run` is tested here only where it ends before any node starts."""
 
 import json
 import os
@@ -13,6 +13,7 @@ from drgne_ros.api import load, write_scenario
 from drgne_ros.cli.main import main
 from known_games import distance, known
 
+RUN = pytest.param("run", marks=pytest.mark.ros)
 TWO = """
 shared: {upper: [1], names: [feeder]}
 players:
@@ -61,7 +62,7 @@ def test_without_out_the_result_goes_to_standard_output(command, game):
     assert (status, json.loads(out)["status"], json.loads(out)["iterations"]) == (1, "iteration_limit", 3)
 
 
-@pytest.mark.parametrize("verb", ["solve", "run", "check"])
+@pytest.mark.parametrize("verb", ["solve", RUN, "check"])
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -91,7 +92,7 @@ def test_bad_input_exits_2(command, game, verb, old, new, words):
         (["--out", "game.yaml"], "replace"),
     ],
 )
-@pytest.mark.parametrize("verb", ["solve", "run"])
+@pytest.mark.parametrize("verb", ["solve", RUN])
 def test_bad_flags_are_refused_before_the_run(command, game, verb, words, cause):
     status, _, error = command(verb, game(), *words)
     assert status == 2
@@ -99,13 +100,9 @@ def test_bad_flags_are_refused_before_the_run(command, game, verb, words, cause)
     assert load("game.yaml").sizes == {"a": 1, "b": 1}
 
 
-@pytest.mark.parametrize("verb", ["solve", "run"])
+@pytest.mark.parametrize("verb", ["solve", RUN])
 def test_limits_that_cannot_be_met(command, game, verb):
-    scenario = game("uses: [[1]], cost", "lower: 2, uses: [[1]], cost")
-    with open(scenario) as file:
-        text = file.read().replace("name: b,", "name: b, lower: 0,")
-    with open(scenario, "w") as file:
-        file.write(text)
+    scenario = game("-2}}\n  - {name: b,", "-2}, lower: 2}\n  - {name: b, lower: 0,")
     status, out, error = command(verb, scenario)
     assert (status, json.loads(out)["status"]) == (1, "infeasible")
     assert "feeder" in error

@@ -160,3 +160,16 @@ def test_other_settings_are_refused_by_name():
     for name in network.parts:
         assert network.left[name].ending.status == "refused"
         assert "tolerance" in network.left[name].ending.note
+
+
+@BOTH
+def test_a_part_that_is_started_twice_is_named(arbitrators):
+    network = network_of({"arbitrators": arbitrators}, faults=Faults(delay=0.002, jitter=0.002))
+    network.parts["twin"], network.peers["twin"] = network.parts["firm_2"], network.peers["firm_2"]
+    network.listeners["twin"] = network.listeners["firm_2"]
+    for index, peer in enumerate(network.peers["twin"]):
+        network.listeners[peer].append(("twin", index))
+    network.unborn += 1
+    network.at(0.05, network.boot, "twin")
+    assert network.run(20)
+    assert all("two nodes run as firm_2" in node.ending.note for node in network.left.values())

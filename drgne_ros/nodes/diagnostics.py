@@ -38,7 +38,7 @@ class Diagnostics:
 
     def _log(self, now: float) -> None:
         """Say once what a person at this device should know at once."""
-        complaints = {dispute for node in self._nodes for dispute in node.endpoint.disputes.values()}
+        complaints = {dispute for node in self._nodes for dispute in node.endpoint.disputes.sentences.values()}
         if self._nodes[0].endpoint.live:
             states = (node.endpoint.health(now) for node in self._nodes[:1])
             complaints.update(state.message for state in states if state.level == health.ERROR)

@@ -13,15 +13,13 @@ docs/protocol.md gives the reasons.
 
 from __future__ import annotations
 
-import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
-from drgne_ros.game.errors import printable
 from drgne_ros.game.settings import Settings
 from drgne_ros.protocol import health, messages, pieces
+from drgne_ros.protocol.disputes import NOTICE, Disputes
 from drgne_ros.protocol.health import Counters, Health
 from drgne_ros.protocol.messages import EMPTY, ENDED, PRESENT, REFUSAL, REFUSED, STEP, Floats, Message
 from drgne_ros.protocol.part import Agreement
@@ -29,7 +27,6 @@ from drgne_ros.protocol.resending import LATEST, Resending
 from drgne_ros.splitting.referee import Ending
 
 GRACE = 0.3  # seconds for which an ending is repeated after the last peer's has been heard
-_DISPUTE = 1.5  # seconds for which a refusal is repeated before the run gives up
 _LAST_ROUND = 2**62
 
 
@@ -47,13 +44,12 @@ class Endpoint(ABC):
         self.round = 0
         self.awaited = 0  # the step that is needed from every peer
         self.ending: Ending | None = None
-        self.disputes: dict[int, str] = {}  # by peer: how its terms differ
+        self.disputes = Disputes(agreement, self.peers)
         self._game, self._boot = agreement.fingerprint, boot
         self._shape = self.terms.split, self.terms.shared.count
         self.cut_at(pieces.PIECE)
         self._assemblies = [pieces.Assembly() for _ in peers]
         self._met = [False] * len(peers)
-        self._refused_at = self._give_up_at = -math.inf
         self._rejoined = False  # whether the run was under way before this node's start
         self._next_round = 0  # a round that waits to begin
 
@@ -135,7 +131,7 @@ class Endpoint(ABC):
             return
         if now - self._heard[peer] > 2 * LATEST or not self._met[peer]:  # it may have missed a lot
             self._met[peer] = True
-            self.disputes.pop(peer, None)
+            self.disputes.settle(peer)
             self._resending.restart(now)
         self._heard[peer] = now
         if step == self.awaited and number == self.round and boot == self._boots[peer] and not (kind or self.ending):
@@ -160,16 +156,26 @@ class Endpoint(ABC):
 
     def _handle(self, peer: int, message: Message, now: float) -> None:
         """Deal with every valid message but the usual one."""
-        if message.round < self.round:
+        if self.ending is not None and self.ending.status == REFUSED:  # no later round can do better
+            if message.kind == ENDED:
+                self._passed(peer, now)
             return
         ending = messages.read_ending(message, self.terms) if message.kind == ENDED else None
-        if message.round > self.round:
+        if ending is not None and ending.status == REFUSED and self.ending is None and not self.live:
+            self._passed(peer, now)
+            self._end(ending, now)
+        elif message.round < self.round:
+            return
+        elif message.round > self.round:
             # A peer cannot get past a round's first step without this node, unless this node has restarted.
             joinable = not (ending.iteration if ending else message.step)
             self._rejoined |= not joinable or message.round > self.round + 1 or self.awaited <= 2
             self._early[peer] = message
             self._leave(peer, message.round + (not joinable), now)
         elif self._boots[peer] not in (None, message.boot):
+            self.disputes.rebooted(peer, message.boot, now)
+            if self._gives_up(now):
+                return
             self._leave(peer, self.round + 1, now)
         elif ending is not None:
             self._boots[peer] = message.boot
@@ -243,6 +249,9 @@ class Endpoint(ABC):
     def _end(self, ending: Ending, now: float) -> None:
         """End the round, and tell the peers."""
         self.ending, self._ended_at = ending, now
+        if ending.status == "converged":
+            for peer in range(len(self.peers)):
+                self.disputes.settle(peer)
         survey = messages.write_ending(ending)
         self._sent = [self._notice(ENDED, survey, ending.note)]
         self._resending.restart(now)
@@ -255,17 +264,13 @@ class Endpoint(ABC):
     def _foreign(self, peer: int, message: Message, now: float) -> None:
         """Drop a message with other terms, and trade summaries so that both sides can name the difference."""
         self.counters.drops += message.kind != REFUSAL or message.game != self._game
-        if message.kind != REFUSAL and now - self._refused_at > LATEST / 2 and message.game != self._game:
-            self._refused_at = now
-            note = json.dumps(self.agreement.summary)
-            self._send(self._notice(REFUSAL, note=note))
-        if message.kind == REFUSAL and message.game != self._game and peer not in self.disputes:
-            theirs = _summary(message.note)
-            if theirs and (not self._met[peer] or now - self._heard[peer] > 4 * LATEST):
-                self.disputes[peer] = printable(f"{self.peers[peer]} {self.agreement.differences(theirs)}")
-                same_game = theirs.get("id") == self.agreement.summary["id"]
-                if same_game and not self._met[peer] and self._give_up_at < 0:
-                    self._give_up_at = now + _DISPUTE
+        if message.game == self._game:
+            return
+        if message.kind != REFUSAL:
+            if summary := self.disputes.answer(now):
+                self._send(self._notice(REFUSAL, note=summary))
+        elif not self._met[peer] or now - self._heard[peer] > 4 * LATEST:
+            self.disputes.refused(peer, message.note, self._met[peer], now)
 
     def tick(self, now: float, resend: bool = True) -> None:
         """Let time pass: go on if held, give up on silent peers, and resend."""
@@ -275,18 +280,23 @@ class Endpoint(ABC):
             self._run(now)
         if not resend or now < self._resending.due:
             return
-        if self.ending is None and not self.live:
-            if self.disputes and 0 <= self._give_up_at <= now:
-                self._end(Ending(REFUSED, next(iter(self.disputes.values()))), now)
-            elif silent := self.silent(now, self.settings.timeout):
-                names = ", ".join(self.peers[peer] for peer in silent)
-                note = f"no message from {names} for {self.settings.timeout:g} s"
-                self._end(Ending("timeout", "; ".join([note, *list(self.disputes.values())[:1]])), now)
+        self._gives_up(now)
         self._resending.resent(now)
         if self.peers:
             for message in self._sent if self._may_lag() else self._sent[-1:]:
                 self.counters.resends += self.ending is None
                 self._send(message)
+
+    def _gives_up(self, now: float) -> bool:
+        """End a run that is not live if a peer cannot be worked with, or has been silent for too long."""
+        if self.ending is not None or self.live:
+            return False
+        if sentence := self.disputes.hopeless(now):
+            self._end(Ending(REFUSED, sentence), now)
+        elif silent := self.silent(now, self.settings.timeout):
+            note = f"no message from {', '.join(self.peers[peer] for peer in silent)} for {self.settings.timeout:g} s"
+            self._end(Ending("timeout", "; ".join([note, *list(self.disputes.sentences.values())[:1]])), now)
+        return self.ending is not None
 
     def adjust(self, settings: Settings) -> None:
         """Take new values of the keys that devices need not agree on."""
@@ -308,7 +318,7 @@ class Endpoint(ABC):
             return not self.peers or now >= self._all_past_at + grace
         gone = {*self._past, *self.silent(now, self.settings.timeout)}
         if self.ending.status == REFUSED:
-            gone.update(self.silent(now, _DISPUTE))
+            gone.update(self.silent(now, NOTICE))
         return len(gone) == len(self.peers) and now >= self._ended_at + grace
 
     def health(self, now: float) -> Health:
@@ -319,8 +329,8 @@ class Endpoint(ABC):
         level, message = health.OK, "running" if self.ending is None else self.ending.status
         if self.ending is not None and self.ending.status != "converged":
             level, message = health.ERROR, f"{message}: {self.ending.note}" if self.ending.note else message
-        elif self.disputes:
-            level, message = health.ERROR, next(iter(self.disputes.values()))
+        elif self.disputes.sentences:
+            level, message = health.ERROR, next(iter(self.disputes.sentences.values()))
         elif silent and (running or self.live):
             too_long = bool(self.silent(now, self.settings.timeout))
             level = health.ERROR if too_long else health.WARN
@@ -333,14 +343,3 @@ class Endpoint(ABC):
             "drops": str(self.counters.drops),
         }
         return Health(level, message, figures)
-
-
-def _summary(note: str) -> dict[str, Any]:
-    """Read a refusal's summary: a short, flat JSON object. Anything else gives an empty one."""
-    if len(note) > 8000 or note.count("[") + note.count("{") > 200:
-        return {}
-    try:
-        data = json.loads(note)
-    except ValueError:
-        return {}
-    return data if isinstance(data, dict) else {}
