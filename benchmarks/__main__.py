@@ -20,8 +20,7 @@ def main() -> int:
         parser.error(f"no benchmark is named {unknown.pop()!r}")
     for name in names:
         print(f"== {name}", flush=True)
-        if importlib.import_module(f"benchmarks.{name}").main():
-            figures.missed.append(name)
+        importlib.import_module(f"benchmarks.{name}").main()
     return int(bool(figures.missed))
 
 

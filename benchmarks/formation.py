@@ -1,4 +1,4 @@
-"""How often five robots replan in closed loop: `python benchmarks/formation.py`."""
+"""How often five robots replan in closed loop: `scripts/benchmark formation`."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from benchmarks.figures import report
 
 
 def _drive(processes: int) -> dict[str, float]:
@@ -32,8 +34,4 @@ def measure() -> dict[str, float]:
 def main() -> None:
     """Print the figures."""
     for name, value in measure().items():
-        print(f"{name:35} {value:7.3f}")
-
-
-if __name__ == "__main__":
-    main()
+        report(name.replace("_", " "), value, least=2 if name.endswith("hz") else None)

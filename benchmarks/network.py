@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.background import Run, runs, split
+from benchmarks.figures import report
 from benchmarks.hosts import Word, network, why_unavailable
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.writing import write_scenario
@@ -96,19 +97,9 @@ def measure() -> dict[str, float]:
         return figures | waiting_load(Path(name)) | starts(Path(name))
 
 
-def main() -> int:
-    """Print each figure beside its target. Return 1 if one is missed or could not be measured."""
-    figures, missed = measure(), False
+def main() -> None:
+    """Print each figure beside its target. One that could not be measured counts as missed."""
+    figures = measure()
     for name in figures | TARGETS:
-        figure, verdict = figures.get(name, math.nan), ""
-        if name in TARGETS:
-            least, most = TARGETS[name]
-            met = least <= figure <= most
-            missed |= not met
-            verdict = f"target {'' if least else 'at most '}{most:g}: {'met' if met else 'MISSED'}"
-        print(f"{name:30}{figure:8.1f}  {verdict}".rstrip())
-    return int(missed)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        least, most = TARGETS.get(name, (None, None))
+        report(name, figures.get(name, math.nan), least=least or None, most=most)

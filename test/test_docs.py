@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from known_games import distance
 
 ROOT = Path(__file__).parents[1]

@@ -31,8 +31,9 @@ def launch_description(
         )
         return [process]
 
-    def require_success(event: ProcessExited, _context: LaunchContext) -> None:
-        if event.returncode != 0:  # only an exception makes `ros2 launch` exit with a status other than 0
+    def require_success(event: ProcessExited, context: LaunchContext) -> None:
+        # Only an exception makes `ros2 launch` exit with a status other than 0. Ctrl-C is no failure.
+        if event.returncode != 0 and not context.is_shutdown:
             raise RuntimeError(f"{executable} ended with exit status {event.returncode}")
 
     declarations = [
