@@ -1,4 +1,4 @@
-"""What bad links and silent peers cost. Run as `python -m benchmarks.network`, as root for the lossy links."""
+"""What bad links and silent peers cost. The lossy links need root."""
 
 from __future__ import annotations
 

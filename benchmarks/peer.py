@@ -17,7 +17,7 @@ from benchmarks.figures import SEEDS, apart, mean, report
 from drgne_ros.api import Game, solve
 from drgne_ros.scenario.generate import cournot
 
-SOLVERS = ("dr_daqp", "qp_gnep", "lemke", "lemke_dual", "log_ipm", "extragradient", "op_extrap")
+SOLVERS = ("dr_daqp", "lemke_dual", "qp_gnep", "lemke", "log_ipm", "extragradient", "op_extrap")
 PATIENCE = 120  # seconds
 
 
@@ -84,17 +84,15 @@ def main() -> None:
     if not python:
         print("skipped: set NASHOPT_PYTHON to a Python that has nashopt, qpsolvers and PyYAML")
         return
-    trials = {solver: apart("benchmarks.peer:race", 20, [SEEDS[0]], solver, 3, python=python)[1] for solver in SOLVERS}
-    fastest = min(trials, key=trials.__getitem__)
-    ours, theirs = apart("benchmarks.peer:race", 20, list(SEEDS), fastest, 10, python=python)
-    report(
-        f"time against nashopt ({fastest}), 20 players",
-        ours / theirs,
-        most=10,
-        note=f"{1000 * ours:.1f} and {1000 * theirs:.1f} ms",
-    )
-    ours, theirs = apart("benchmarks.peer:race", 200, list(SEEDS), fastest, 1, python=python)
-    report("the same, 200 players", ours / theirs, note=f"{ours:.2f} and {theirs:.2f} s")
+    for players, repeats, most in ((20, 20, 10), (200, 1, None)):
+        tried = SOLVERS if players == 20 else SOLVERS[:2]
+        trials = {
+            name: apart("benchmarks.peer:race", players, [SEEDS[0]], name, repeats, python=python)[1] for name in tried
+        }
+        fastest = min(trials, key=trials.__getitem__)
+        ours, theirs = apart("benchmarks.peer:race", players, list(SEEDS), fastest, repeats, python=python)
+        note = f"{1000 * ours:.4g} and {1000 * theirs:.4g} ms"
+        report(f"time against nashopt ({fastest}), {players} players", ours / theirs, most=most, note=note)
 
     ours, _ = _best(lambda: solve(cournot(1000, 10, SEEDS[0])), 1)
     try:

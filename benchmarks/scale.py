@@ -26,7 +26,7 @@ def measure(players: int, seed: int) -> tuple[float, ...]:
         solve(load(scenario))
         megabytes = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
-        return *command, seconds, megabytes, json.loads(out.read_text())["iterations_run"]
+        return *command, seconds, megabytes, json.loads(out.read_text())["iterations"]
 
 
 def main() -> None:

@@ -75,7 +75,7 @@ class Settings:
             with inside(key):
                 unset = KEYS[key].default is None and isinstance(value, str) and value.lower() == "auto"
                 changes[key] = None if unset else KEYS[key].metadata["parse"](value)
-        return replace(self, **changes)
+        return replace(self, **changes) if changes else self
 
     def to_data(self) -> dict[str, Any]:
         """Return the keys that differ from their defaults."""

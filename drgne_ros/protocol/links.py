@@ -27,7 +27,7 @@ class Links:
         signs = np.where(self._heads, 1.0, -1.0).reshape(1, self._degree)
         self._signs, self._half_incidence = np.repeat(signs.T, self._width, axis=1), signs / 2
         folded = part.terms.settings.arbitrators == "folded"
-        self.folded = EdgeIteration((self._degree, self._width), part.terms) if folded else None
+        self.folded = EdgeIteration((self._degree, self._width), part.terms, twin=True) if folded else None
 
     def opening(self) -> Floats:
         """Return the first message's `survey`. A restart may have parted two copies of an edge: the head's counts."""

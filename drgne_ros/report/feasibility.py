@@ -40,7 +40,9 @@ def _met_near_zero(game: Game) -> bool:
     if any(player.sets for player in players):
         return False
     near = np.clip(0.0, *(np.concatenate([getattr(player, key) for player in players]) for key in ("lower", "upper")))
-    use = np.hstack([player.uses for player in players]) @ near + sum(player.background for player in players)
+    use = np.concatenate([player.uses for player in players], axis=1) @ near + sum(
+        player.background for player in players
+    )
     return bool(((game.shared.lower <= use) & (use <= game.shared.upper)).all())
 
 

@@ -19,6 +19,8 @@ from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.local.problems import LocalProblems
 from drgne_ros.splitting.steps import PlayerSteps
 
+_HALF = np.array(0.5)  # NumPy converts a Python number again in every product
+
 
 class Players:
     """The players' loops. `pull` is the neighbours' and edges' term, as `pull_on` computes it."""
@@ -67,29 +69,26 @@ class Players:
 
     def first_half(self, pull: Array) -> None:
         """Compute y and lambda from the state with a tilde."""
-        batch, steps, tilde = self.batch, self.steps, self.state_tilde
-        blocks, full = batch.blocks, batch.terms.full
-        force = 0.5 * blocks.transposed(tilde.ravel())  # A_i' lambda~ / 2
-        drag = pull - 0.5 * blocks.times(self.decision_tilde).reshape(tilde.shape)
+        batch, steps, tilde, full = self.batch, self.steps, self.state_tilde, self.batch.terms.full
+        self._half = _HALF * self.decision_tilde
+        force = batch.blocks.half_transposed(tilde.ravel())  # A_i' lambda~ / 2
         if full:
             force += pull.take(batch.own)
         if self._shift is None:
-            self._shift = force.copy(), drag.copy()
+            self._shift = force.copy(), pull - self._use(self._half)
         force += self._shift[0]
-        drag += self._shift[1]
-        self._force, self._drag = force, drag
+        self._force, self._pull = force, pull + self._shift[1]
 
         # y_i^{-i}, then the local problem for y_i^i
-        state = tilde - steps.state * drag
         self.local_pull = steps.weights * self.decision_tilde - force + self._constant
-        self.estimates = None
+        estimates = None
         if full:
-            self.estimates = state[:, : batch.terms.variables].copy()
-            self.local_pull -= batch.cross(self.estimates)
-        self.decision = self.local.solve(self.local_pull, self.estimates)
+            estimates = (tilde - steps.state * self._pull)[:, : batch.terms.variables]
+            self.local_pull -= batch.cross(estimates)
+        self.decision = self.local.solve(self.local_pull, estimates)
 
         # lambda_i: the prox of the support function of the player's share of the limits
-        state += steps.state * blocks.times(self.decision - self.decision_tilde).reshape(tilde.shape)
+        state = tilde + steps.state * (self._use(self.decision - self._half) - self._pull)
         wanted = state if full else (state - self._base) * steps.firmness
         self._share = np.minimum(np.maximum(wanted, steps.share_lower), steps.share_upper)
         state -= self._share
@@ -105,18 +104,22 @@ class Players:
         if batch.terms.full:
             force += pull.take(batch.own)
         decision = self.decision - force / steps.weights
-        state = state + steps.state * (batch.blocks.times(decision).reshape(state.shape) - pull + self._drag)
+        state = state + steps.state * (self._use(decision - self._half) - pull + self._pull)
         if batch.terms.full:
             state.put(batch.own, decision)
         self.decision_tilde = self.decision_tilde + steps.relaxation * (decision - self.decision_tilde)
         self.state_tilde = self.state_tilde + steps.relaxation * (state - self.state_tilde)
+
+    def _use(self, decision: Array) -> Array:
+        """Return each player's A_i x_i, in the dual rows of its shared state."""
+        return self.batch.blocks.times(decision).reshape(self.state.shape)
 
 
 class Edges:
     """The edges' loops. `step` holds tau3 for each entry of mu and tau4 for each entry of z."""
 
     def __init__(self, shape: tuple[int, ...], step: Array, relaxation: float) -> None:
-        self.relaxation = relaxation
+        self.relaxation = np.array(relaxation)
         self.state = np.zeros(shape)
         self.recentre(step)
 
@@ -138,7 +141,7 @@ class Edges:
         change = self.step * gap_tilde
         if self.integral is None:
             self.integral = self.state - change
-        self._midway = self.integral + 0.5 * change
+        self._midway = self.integral + _HALF * change
         return self.integral + change
 
 

@@ -12,6 +12,7 @@ from drgne_ros.game.values import Array
 from drgne_ros.game.yardstick import cost_forces, yardstick
 from drgne_ros.splitting import survey
 from drgne_ros.splitting.algorithm import Players
+from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.local.exact import is_separable
 from drgne_ros.splitting.survey import UNKNOWN, Verdict
 
@@ -59,11 +60,9 @@ def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float
     error = (np.abs(error) + doubt) * batch.strictness
     if not np.isfinite(error).all():
         return UNKNOWN
-    if batch.curvature.min() > 0 and not any(player.model.python for player in batch.players):
-        rough = float((error / batch.curvature).max() / largest)  # cheap, and enough to say no
-        forces = np.abs(batch.linear) + priced
-        if rough > 1.5 * terms.settings.tolerance and (1e-4 * forces < batch.curvature * largest).all():
-            return rough
+    quick = _quick_residual(batch, error, np.abs(batch.linear) + priced, largest)
+    if quick is not None:
+        return quick
 
     worst = 0.0
     for player, own in zip(batch.players, batch.slices, strict=True):
@@ -76,3 +75,16 @@ def _residual(players: Players, candidate: Candidate, verdict: Verdict) -> float
         if player.model.python or not is_separable(player.model):  # the set can pass one variable's error to another
             worst = max(worst, math.sqrt((error[own] ** 2 / stick).sum() / stick.min()) / 10)
     return worst
+
+
+def _quick_residual(batch: Batch, error: Array, least_force: Array, largest: float) -> float | None:
+    """Bound the yardstick of curved costs from both sides, for all players at once. None if that does not decide."""
+    if not batch.curved:
+        return None
+    spring, tolerance = batch.curvature * largest, batch.terms.settings.tolerance
+    at_least = float((error / spring).max())
+    if at_least > tolerance:
+        return at_least if (1e-4 * least_force < spring).all() else None
+    own_largest = np.maximum.reduceat(least_force, batch.starts)[batch.owner]
+    at_most = float((error / np.clip(own_largest, 1e-3 * spring, spring)).max())
+    return at_most if batch.separable and at_most <= tolerance else None

@@ -11,6 +11,7 @@ from drgne_ros.game.model import diagonal
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
 from drgne_ros.splitting.blocks import Blocks, Map, linear_map
+from drgne_ros.splitting.local.exact import is_separable
 from drgne_ros.splitting.terms import Terms
 
 _WELL_CONDITIONED = 0.02  # the rescaled eta at which the distance to the equilibrium is 50 residuals
@@ -25,12 +26,12 @@ class Batch:
         self.starts = np.cumsum([0, *sizes[:-1]])
         self.slices = [slice(start, start + size) for start, size in zip(self.starts.tolist(), sizes, strict=True)]
         self.owner = np.repeat(np.arange(len(players)), sizes)
-        self.uses = np.hstack([player.uses for player in players])
-        self.trades = np.hstack([player.trades for player in players])
+        self.uses = np.concatenate([player.uses for player in players], axis=1)
+        self.trades = np.concatenate([player.trades for player in players], axis=1)
         self.lower = np.concatenate([player.lower for player in players])
         self.upper = np.concatenate([player.upper for player in players])
         self.background = np.array([player.background for player in players])
-        self.coupling = np.vstack([self.trades[terms.markets], self.uses])  # the dual rows
+        self.coupling = np.concatenate([self.trades[terms.markets], self.uses])  # the dual rows
 
         # The aggregative method moves half of the price's curvature into the dual rows.
         slope = terms.price.slope
@@ -47,8 +48,18 @@ class Batch:
         return np.add.reduceat(table, self.starts, axis=-1).T
 
     @cached_property
+    def curved(self) -> bool:
+        """Whether every variable has a known curvature above zero."""
+        return self.curvature.min() > 0 and not any(player.model.python for player in self.players)
+
+    @cached_property
+    def separable(self) -> bool:
+        """Whether all sets and hinges treat each variable on its own."""
+        return all(is_separable(player.model) for player in self.players)
+
+    @cached_property
     def strictness(self) -> Array:
-        """By how much each variable's error counts more, where a nearly flat direction would turn it into a long way."""
+        """How much more each variable's error counts: along a nearly flat direction it means a long way."""
         terms = self.terms
         etas = np.full(len(self.players), terms.eta)
         for index, player in enumerate(() if terms.full else self.players):

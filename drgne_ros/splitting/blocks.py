@@ -21,7 +21,7 @@ def linear_map(rows: Any, columns: Any, entries: Array, shape: tuple[int, int]) 
         return matrix.dot
     if not len(entries):
         return lambda _: np.zeros(shape[0])
-    return lambda vector: np.bincount(rows, entries * vector[columns], shape[0])
+    return lambda vector: np.bincount(rows, entries * vector.take(columns), shape[0])
 
 
 class Blocks:
@@ -38,3 +38,4 @@ class Blocks:
         rows = owner[columns] * width + rows + width - len(side_by_side)
         self.times = linear_map(rows, columns, entries, shape)
         self.transposed = linear_map(columns, rows, entries, shape[::-1])
+        self.half_transposed = linear_map(columns, rows, entries / 2, shape[::-1])

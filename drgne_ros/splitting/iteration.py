@@ -37,6 +37,7 @@ class PlayerIteration:
         self.edge_steps = edge_steps(self.terms, self.terms.tuning)
         self.candidates: deque[Candidate] = deque(maxlen=2)  # the one under audit, and the newest
         self.verdict: Verdict | None = None
+        self._audited: tuple[Verdict, float] | None = None
         self._at_limit: Candidate | None = None
         self._residuals: deque[Array] = deque(maxlen=mixing.MEMORY)
         self._ends = mixing.Ends()
@@ -69,6 +70,13 @@ class PlayerIteration:
             self._edges = edges
         self.players.second_half(pull)
 
+    def audit(self, verdict: Verdict) -> float:
+        """Return the residual of the candidate that a verdict is about."""
+        if self._audited is None or self._audited[0] is not verdict:
+            candidate = self.candidates[0 if verdict is self.verdict else -1]
+            self._audited = verdict, audit.residual(self.players, candidate, verdict)
+        return self._audited[1]
+
     def tally(self, edges_tilde: Array) -> Tally:
         """Report on the block's first iteration, once its edges have finished too."""
         players, terms, verdict, newest = self.players, self.terms, self.verdict, self.candidates[-1]
@@ -80,7 +88,7 @@ class PlayerIteration:
         residual = UNKNOWN
         if verdict is not None:
             # With no audit, the shared rows have already ruled the candidate out.
-            residual = audit.residual(players, self.candidates[0], verdict) if verdict.scales[survey.AUDIT] else 0.0
+            residual = self.audit(verdict) if verdict.scales[survey.AUDIT] else 0.0
             if len(verdict.probe):
                 least = sum(least_use(player, verdict.probe) for player in batch.players)
                 sums[survey.SUPPORT] = max(least, -UNKNOWN / terms.count)
@@ -119,7 +127,7 @@ class PlayerIteration:
         if not self.terms.accelerated:
             return np.array([newest @ newest])
         self._residuals.append(newest)
-        return np.array([kept.dot(newest) for kept in self._residuals])
+        return np.array(self._residuals).dot(newest)
 
     def _motion(self) -> Array:
         """Return the squared moves since the last look: of shared states, of edges, and of use."""
@@ -166,19 +174,19 @@ class PlayerIteration:
 
 
 class EdgeIteration(Edges):
-    """Edges that follow the verdicts."""
+    """Edges that follow the verdicts. `twin` marks folded ones, which the other end computes too."""
 
-    def __init__(self, shape: tuple[int, ...], terms: Terms) -> None:
-        self.terms = terms
+    def __init__(self, shape: tuple[int, ...], terms: Terms, twin: bool = False) -> None:
+        self.terms, self._twin = terms, twin
         steps = edge_steps(terms, terms.tuning)
         super().__init__(shape, steps.step, steps.relaxation)
-        self._ends = mixing.Ends()
+        self._ends = mixing.Ends(self._twin)
 
     def restart(self, cold: bool) -> None:
         """Start again with the first tuning, from the present state or else from zero."""
         self.state = np.zeros_like(self.state) if cold else self.state.copy()
         self.recentre(edge_steps(self.terms, self.terms.tuning).step)
-        self._ends = mixing.Ends()
+        self._ends = mixing.Ends(self._twin)
 
     def close_block(self, verdict: Verdict) -> None:
         """Carry out the verdict, before the block's last second half step."""

@@ -67,6 +67,9 @@ def _loop(game: Game, players: PlayerIteration, watch: Watcher | None) -> Ending
             verdict = referee.decide(players.tally(tilde[1]))
             if isinstance(verdict, Ending):
                 return verdict
+            # With no tree to cross, the audit need not wait for the next block.
+            if verdict.scales[survey.AUDIT] and (converged := referee.conclude(players.audit(verdict))):
+                return converged
 
 
 def result_of(players: PlayerIteration, ending: Ending) -> Result:

@@ -12,21 +12,23 @@ from drgne_ros.game.values import Array
 MEMORY = 10  # block ends
 GROWTH = 3.0  # of the squared residual, beyond which a jump is taken back
 REGULAR = 1e-9  # added to the diagonal of the scaled Gram matrix
-GAIN = 0.98  # a jump must promise a squared residual below this share of the present one
+GAIN = 0.85  # a jump must promise a squared residual below this share of the present one
 _BUDGET = 1e6  # the total length of all jumps, against the first residual
 
 
 class Ends:
-    """A node's states at the ends of the last blocks."""
+    """A node's states at the ends of the last blocks. With `twin`, another node must get the very same bits."""
 
-    def __init__(self) -> None:
+    def __init__(self, twin: bool = False) -> None:
+        self._twin = twin
         self._kept: deque[Array] = deque(maxlen=MEMORY)
 
     def close(self, state: Array, mix: Array, forget: bool) -> Array:
         """Remember `state`, and return the state from which the next block starts."""
         self._kept.append(state)
-        if len(mix):
-            # Plain sums in a fixed order, not BLAS: both ends of a folded edge must get the very same bits.
+        if len(mix) == len(self._kept) and not self._twin:
+            state = mix.dot(np.array(self._kept).reshape(len(mix), state.size)).reshape(state.shape)
+        elif len(mix):  # plain sums in a fixed order, which BLAS does not promise
             state = 0.0 * state
             for weight, kept in zip(mix.tolist(), self._kept, strict=False):
                 state += weight * kept
@@ -59,10 +61,12 @@ class Mixer:
         self._budget = (_BUDGET * math.sqrt(newest) if self._budget is None else self._budget) - math.sqrt(jump)
         if jumped and not newest <= GROWTH * gram[-2, -2]:  # the jump did harm: take it back
             return np.eye(count)[-2], True
-        if count < 2 or self._budget <= 0 or not (gram.diagonal() > 0).all():
+        if count < 2 or self._budget <= 0 or not min(gram.diagonal().tolist()) > 0:
             return np.zeros(0), False
         unit = 1 / np.sqrt(gram.diagonal())
-        weights = unit * np.linalg.solve(gram * unit * unit[:, None] + REGULAR * np.eye(count), unit)
+        scaled = gram * unit * unit[:, None]
+        scaled.flat[:: count + 1] += REGULAR
+        weights = unit * np.linalg.solve(scaled, unit)
         weights /= weights.sum()
         self._jumped = bool(weights @ gram @ weights < GAIN * newest)
         return (weights if self._jumped else np.zeros(0)), False

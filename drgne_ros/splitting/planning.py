@@ -63,8 +63,8 @@ def bare_terms(game: Game, method: str) -> Terms:
 def _same_rows(game: Game) -> tuple[int, ...]:
     """Return the sloped markets in which every player trades just what it uses of the row with that number."""
     count = min(game.shared.count, game.price.count)
-    uses = np.hstack([player.uses[:count] for player in game.players])
-    trades = np.hstack([player.trades[:count] for player in game.players])
+    uses = np.concatenate([player.uses[:count] for player in game.players], axis=1)
+    trades = np.concatenate([player.trades[:count] for player in game.players], axis=1)
     return tuple(np.flatnonzero((uses == trades).all(axis=1) & (game.price.slope[:count] != 0)).tolist())
 
 
@@ -116,7 +116,8 @@ def aggregative_obstacle(player: Player, price: Price) -> GameError | None:
         return GameError(f"ties it to other players, {_ADVICE}", "cost", "coupling", player=player.name)
     if min(price.slope.tolist(), default=0.0) < 0:
         return GameError(f"is negative, {_ADVICE}", "price", "slope")
-    if not player.is_convex(price.slope):
+    quadratic = player.model.quadratic
+    if (quadratic.ndim == 2 or min(quadratic.tolist()) < 0) and not player.is_convex(price.slope):
         return GameError(f"is convex only with the whole price, {_ADVICE}", "cost", "quadratic", player=player.name)
     return None
 

@@ -18,6 +18,7 @@ from drgne_ros.splitting.support import most_allowed
 from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict
 from drgne_ros.splitting.terms import Terms, Tuning
 
+_SETTLING = 30  # iterations in which a violation may grow with no suspicion
 _BLOWN_UP = 1e14  # growth of the step, from its first size, that counts as divergence
 
 
@@ -66,7 +67,7 @@ class Referee:
         self._background = np.zeros(terms.shared.count)
         self._probe = np.zeros(0)
         self._probes = 0
-        self._next_probe = 2
+        self._next_probe = max(2, _SETTLING // terms.period)
 
     def decide(self, tally: Tally) -> Verdict | Ending:
         """Judge the candidate of the block before, and say what to do at the end of this one."""
@@ -78,8 +79,8 @@ class Referee:
         step = math.sqrt(tally.products[-1])
         self._first_step = self._first_step or step
         if before is not None:
-            if residual <= terms.settings.tolerance:
-                return Ending("converged", "", before.iteration, residual, before.multiplier)
+            if converged := self.conclude(float(tally.peaks[survey.RESIDUAL])):
+                return converged
             for status, note in (
                 ("infeasible", self._conflict(tally)),
                 ("diverged", "the iterates grow without bound" * (not step <= _BLOWN_UP * self._first_step + 1.0)),
@@ -105,6 +106,13 @@ class Referee:
         self._blocks += 1
         return verdict
 
+    def conclude(self, audited: float) -> Ending | None:
+        """Return `converged` if the pending candidate passes, given the residual of its audit."""
+        pending = self._pending
+        if pending is None or not (residual := max(pending.row_error, audited)) <= self.terms.settings.tolerance:
+            return None
+        return Ending("converged", "", pending.iteration, residual, pending.multiplier)
+
     def _use(self, tally: Tally) -> Array:
         return tally.excess[self.terms.split - self.terms.variables :]
 
@@ -118,7 +126,7 @@ class Referee:
         slack = np.where(mean > 0, -above, -below)
         held = np.abs(tally.multiplier) * terms.tuning.rows[terms.split - terms.variables :] / scale
         binds = slack <= np.maximum(terms.settings.tolerance, 0.1 * held)
-        error = np.where(binds, np.maximum(np.maximum(above, below), slack), np.maximum(above, below))
+        error = np.maximum(np.maximum(above, below), np.where(binds, slack, 0.0))
         iteration = min(self._blocks * terms.period + 1, terms.settings.max_iterations)
         return _Pending(iteration, float(error.max(initial=0.0)), np.where(binds, mean, 0.0), mean)
 

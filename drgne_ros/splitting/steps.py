@@ -13,12 +13,13 @@ from drgne_ros.splitting.terms import Terms, Tuning
 SAFETY = 0.99  # each step's share of its bound
 
 # Weights for a rescaled game. Any positive values are safe; docs/method.md says how these were chosen.
-COUPLING = 0.35  # the part of 1 / tau2 that pays for the shared rows
-EDGE = 0.9  # tau4, on the paper's graph
+COUPLING = 0.85  # the part of 1 / tau2 that pays for the shared rows
+EDGE = 1.0  # tau4, on the paper's graph
 PENALTY = 0.2  # rho_z
-FLOOR = 0.4  # the least 1 / tau1
+FLOOR = 0.7  # the least 1 / tau1
 DEPTH, CROWD = 0.8, 0.5  # edge steps grow with the tree's depth, and fall with the players, by these powers
-RELAXATION = 1.7
+THIN = 0.25  # the coupling falls with the players by this power, since fewer of them stay off their bounds
+RELAXATION = 1.65
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class PlayerSteps:
     weights: Array  # 1 / tau1 for the players' own decisions
     state: Array  # tau1 and tau2 for the shared state
     proximal: Array
-    relaxation: float
+    relaxation: Array  # one number
     share_lower: Array  # tau2 * b_i at the lower limit; zero for the entries of y
     share_upper: Array
     firmness: Array  # 1 where an entry has no price, and less the steeper its price
@@ -81,7 +82,7 @@ def player_steps(batch: Batch, stiffness: Array, tuning: Tuning) -> PlayerSteps:
         weights,
         state,
         tuning.proximal * stiffness,
-        edges.relaxation,
+        np.array(edges.relaxation),
         lower,
         upper,
         firmness,
@@ -113,7 +114,7 @@ def _weighted(batch: Batch, edges: EdgeSteps, stiffness: Array, tuning: Tuning) 
     unit = np.sqrt(stiffness)
     size = np.abs(batch.coupling) / unit
     reach = batch.by_player(size)
-    budget = COUPLING * tuning.rows
+    budget = COUPLING / max(1, terms.count / 20) ** THIN * tuning.rows
     weights = stiffness * (size * (reach / (4 * budget))[batch.owner].T).sum(axis=0)
     inverse[:, terms.variables :] += budget * np.where(reach > 0, 1.0, 0.0 if terms.count > 1 else 1.0)
     if terms.full:

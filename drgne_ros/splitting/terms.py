@@ -77,18 +77,18 @@ class Terms:
             tuning.update(rho_mu=float(self.tuning.rho_mu), proximal=float(self.tuning.proximal), proven=self.proven)
         return {**data, "tuning": tuning}
 
-    @property
+    @cached_property
     def full(self) -> bool:
         """Whether players keep estimates of all decisions."""
         return self.method == "full"
 
-    @property
+    @cached_property
     def plain(self) -> bool:
         """Whether steps follow Lemma 1 in the user's units, with no rescaling."""
         given = (self.settings.tau1, self.settings.tau2, self.settings.tau3, self.settings.tau4)
         return self.settings.steps == "paper" or any(step is not None for step in given)
 
-    @property
+    @cached_property
     def accelerated(self) -> bool:
         """Whether block ends are mixed and steps balanced."""
         return self.settings.steps == "auto" and self.settings.acceleration == "auto"
@@ -97,7 +97,7 @@ class Terms:
         """Tell whether there is an anchor that moves with every block, and is mixed with the state."""
         return self.accelerated and tuning.proximal > 0 and not tuning.careful
 
-    @property
+    @cached_property
     def period(self) -> int:
         """The iterations in a block: enough for sums to climb the tree and a verdict to come down."""
         return self.depth + 2
