@@ -84,13 +84,12 @@ def main() -> None:
     if not python:
         print("skipped: set NASHOPT_PYTHON to a Python that has nashopt, qpsolvers and PyYAML")
         return
-    for players, repeats, most in ((20, 20, 10), (200, 1, None)):
+    for players, repeats, most in ((20, 10, 10), (200, 1, None)):
         tried = SOLVERS if players == 20 else SOLVERS[:2]
-        trials = {
-            name: apart("benchmarks.peer:race", players, [SEEDS[0]], name, repeats, python=python)[1] for name in tried
-        }
-        fastest = min(trials, key=trials.__getitem__)
-        ours, theirs = apart("benchmarks.peer:race", players, list(SEEDS), fastest, repeats, python=python)
+        seeds = list(SEEDS) if most else [SEEDS[0]]
+        races = {name: apart("benchmarks.peer:race", players, seeds, name, repeats, python=python) for name in tried}
+        fastest = max(races, key=lambda name: races[name][0] / races[name][1])
+        ours, theirs = races[fastest]
         note = f"{1000 * ours:.4g} and {1000 * theirs:.4g} ms"
         report(f"time against nashopt ({fastest}), {players} players", ours / theirs, most=most, note=note)
 

@@ -28,7 +28,8 @@ _NETWORK_TICK = 0.004  # a lost message costs the wait for a tick as well
 _IDLE_TICK = 0.05  # once no node has moved for `_IDLE` seconds
 _IDLE = 1.0
 _BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
-_DISCOVERY = 1.0  # seconds that a short run stays up, so that subscribers to its decisions can find it
+# Seconds that a short run stays up, so that subscribers to its decisions can find it; and if no other node is in sight.
+_DISCOVERY, _ALONE = 1.0, 0.5
 _FEW = 8  # players in a process up to which each shows the parameters; beyond, the first does
 
 
@@ -119,7 +120,7 @@ class Host:
         first = self.players[0].endpoint
         if self._progress:
             self._progress(*first.progress(), self._note(now))
-        if first.ending is None or (now < self._created + _DISCOVERY and first.last_settled):
+        if first.ending is None or (first.last_settled and self._may_be_sought(now)):
             return False
         return all(node.endpoint.done(now, 0.0) if self._whole else node.endpoint.done(now) for node in self.nodes)
 
@@ -136,6 +137,10 @@ class Host:
         if period != self._period:
             self._period = period
             self._runtime.pace(period)
+
+    def _may_be_sought(self, now: float) -> bool:
+        age = now - self._created
+        return age < _ALONE or (age < _DISCOVERY and len(self.nodes[0].get_node_names()) > len(self.nodes))
 
     def _note(self, now: float) -> str:
         first = self.players[0].endpoint
