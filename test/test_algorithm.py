@@ -5,8 +5,8 @@ import pytest
 
 from drgne_ros.api import Game, GameError, check, load, solve
 from drgne_ros.report.explain import jacobian_of
+from drgne_ros.report.observer import Observer, assemble
 from drgne_ros.report.plots import curves
-from drgne_ros.report.record import Observer, assemble
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.conditions import condition_b_bound

@@ -9,7 +9,7 @@ from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result
 from drgne_ros.report.reference import ReferenceFailure, equilibrium
 from drgne_ros.report.verdict import check
-from drgne_ros.scenario.reading import load
+from known_games import NAMES, known
 from random_games import random_game
 
 
@@ -17,20 +17,16 @@ def judged(game):
     return check(game, Result("converged", "central", 0, *equilibrium(game), tolerance=1e-9))
 
 
-def test_known_equilibria(problems):
-    paths = sorted(problems.glob("*.expected.json"))
-    assert len(paths) >= 9
-    for path in paths:
-        game, expected = (
-            load(path.with_name(path.name.replace(".expected.json", ".yaml"))),
-            json.loads(path.read_text()),
-        )
+def test_known_equilibria():
+    assert len(NAMES) >= 13
+    for name in NAMES:
+        game, expected = known(name)
         decisions, multiplier = equilibrium(game)
-        assert judged(game).residual < 1e-10, path.name
+        assert judged(game).residual < 1e-10, name
         for name in decisions if expected["unique"] else ():
-            assert decisions[name] == pytest.approx(expected["decisions"][name], rel=1e-10, abs=1e-9), path.name
+            assert decisions[name] == pytest.approx(expected["decisions"][name], rel=1e-10, abs=1e-9), name
         if expected["multiplier_unique"]:
-            assert multiplier == pytest.approx(expected["multiplier"], abs=1e-9), path.name
+            assert multiplier == pytest.approx(expected["multiplier"], abs=1e-9), name
 
 
 class Oligopolist:

@@ -1,6 +1,5 @@
 """The central check passes all that `converged` promises, and fails what is clearly wrong."""
 
-import json
 import subprocess
 import sys
 import tracemalloc
@@ -16,6 +15,7 @@ from drgne_ros.report.reference import equilibrium
 from drgne_ros.report.stationarity import Forces
 from drgne_ros.report.verdict import check
 from drgne_ros.scenario.reading import load
+from known_games import NAMES, known
 from random_games import random_game
 
 RIVER = [21.14479601541, 16.027853447025, 2.7259627008817]
@@ -53,14 +53,10 @@ def judge_in_units(river, units, decisions, multiplier):
     return check(game, result(game, length * np.array(decisions), money / row * np.array(multiplier)))
 
 
-def test_known_equilibria_pass_with_and_without_their_multiplier(problems):
-    paths = sorted(problems.glob("*.expected.json"))
-    assert len(paths) >= 9
-    for path in paths:
-        game, expected = (
-            load(path.with_name(path.name.replace(".expected.json", ".yaml"))),
-            json.loads(path.read_text()),
-        )
+def test_known_equilibria_pass_with_and_without_their_multiplier():
+    assert len(NAMES) >= 13
+    for name in NAMES:
+        game, expected = known(name)
         for data in (expected, {"decisions": expected["decisions"]}):
             verdict = check(game, Result.from_data(data))
             assert verdict, verdict.summary()

@@ -10,7 +10,7 @@ from pathlib import Path
 from drgne_ros.game.errors import GameError, printable
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result
-from drgne_ros.report.record import Rows, assemble
+from drgne_ros.report.observer import Rows, assemble
 from drgne_ros.scenario.writing import require_writable, write_atomically, write_result, write_scenario
 
 SCENARIO, RESULT, RECORD = "scenario.yaml", "result.json", "record.npz"

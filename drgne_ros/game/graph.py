@@ -109,8 +109,12 @@ class Graph:
 
     def diameter(self) -> int:
         """Return the longest of the shortest paths, in either direction."""
-        searches = (self._search(start) for start in range(len(self.names)))
-        return max(found[next(reversed(found))][1] for found in searches)
+        from scipy.sparse.csgraph import shortest_path
+
+        incidence, count = abs(self.incidence()), len(self.names)
+        joined = incidence @ incidence.T
+        starts = (np.arange(first, min(first + 256, count)) for first in range(0, count, 256))
+        return max(int(shortest_path(joined, method="D", unweighted=True, indices=some).max()) for some in starts)
 
     def to_data(self) -> dict[str, Any]:
         """Return the scenario entry."""

@@ -19,8 +19,8 @@ from drgne_ros.nodes.runtime import Runtime, ros
 from drgne_ros.protocol.messages import REFUSED
 from drgne_ros.protocol.part import Part
 from drgne_ros.protocol.pieces import FRAME
+from drgne_ros.report.observer import Observer, Rows
 from drgne_ros.report.progress import Progress
-from drgne_ros.report.record import Observer, Rows
 from drgne_ros.splitting.memory import Watcher
 
 TICK = 0.01  # seconds
