@@ -27,6 +27,7 @@ class Balancer:
         self._active = terms.accelerated and not terms.plain
         self._gap = self._next_look = max(2, WINDOW // terms.period)
         self._changes = self._raises = 0
+        self._first = self._largest = 0.0  # steps: the round's first, and the largest since the last change
         self._last = self._least = self._least_at_look = math.inf
 
     def looks_at(self, block: int) -> bool:
@@ -39,7 +40,9 @@ class Balancer:
         self._last, self._least = step, min(self._least, step)
         if self._least_at_look == math.inf:
             self._least_at_look = step
+        self._largest = max(self._largest, step)
         if block == 0:
+            self._first = step
             return None if self.tuning is self.terms.tuning else self.tuning
         progress = 0.0
         if len(motion):
@@ -59,8 +62,12 @@ class Balancer:
             self._next_look = max(self._next_look, block + self._gap)
         elif progress > FAST and self._changes < MOST_CHANGES and (balanced := self._balanced(motion)):
             tuning = balanced
+        elif 0 < self._changes + self._raises < MOST_CHANGES and self._largest > max(1e6 * step, 100 * self._first):
+            self._changes += 1
+            tuning = self.tuning  # recentre: a shift taken far from here would drown the answer in rounding errors
         else:
             return None
+        self._largest = step
         self.tuning, self._last, self._least, self._least_at_look = tuning, 0.0, math.inf, math.inf
         return tuning
 
