@@ -84,7 +84,7 @@ def main() -> None:
     if not python:
         print("skipped: set NASHOPT_PYTHON to a Python that has nashopt, qpsolvers and PyYAML")
         return
-    for players, repeats, most in ((20, 10, 10), (200, 1, None)):
+    for players, repeats, most in ((20, 10, 10), (200, 2, None)):
         tried = SOLVERS if players == 20 else SOLVERS[:2]
         seeds = list(SEEDS) if most else [SEEDS[0]]
         races = {name: apart("benchmarks.peer:race", players, seeds, name, repeats, python=python) for name in tried}
