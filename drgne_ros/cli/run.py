@@ -14,7 +14,7 @@ import numpy as np
 
 from drgne_ros.cli import inputs
 from drgne_ros.cli.outputs import Outputs, made, say
-from drgne_ros.game.errors import GameError, printable
+from drgne_ros.game.errors import GameError, counted, printable
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result, not_started
 from drgne_ros.nodes import names
@@ -100,7 +100,7 @@ def _launch(parts: Sequence[Part], processes: int, options: Options) -> tuple[Re
     groups, options = spread(parts, processes), replace(options, networked=len(parts) < parts[0].terms.count)
     require_discoverable(len(groups))
     counts = (len(parts), "player node"), (sum(len(part.arbitrated) for part in parts), "arbitrator node")
-    nodes = " and ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
+    nodes = " and ".join(counted(*count) for count in counts)
     say(printable(f"{parts[0].terms.name}: {nodes} in {len(groups)} process{'es' * (len(groups) > 1)}"))
     if len(groups) > 1:
         from drgne_ros.nodes.processes import run_processes

@@ -46,3 +46,8 @@ def inside(*path: Key, player: str | None = None) -> Iterator[None]:
 def printable(text: str) -> str:
     """Return `text` with control characters escaped, so that a terminal shows it as text."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in `1 edge` or `2 edges`."""
+    return f"{count} {noun}{'s' * (count != 1)}"

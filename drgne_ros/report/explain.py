@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drgne_ros.game.errors import printable
+from drgne_ros.game.errors import counted, printable
 from drgne_ros.game.game import Game
 from drgne_ros.report.feasibility import conflict
 from drgne_ros.splitting import probing
@@ -49,8 +49,8 @@ def explain(game: Game) -> Explanation:
     )
     trouble = conflict(game)
     facts = {
-        "game": f"{game.name}: " + ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in sizes),
-        "graph": f"connected, {len(game.graph.edges)} edges, diameter {game.graph.diameter()}",
+        "game": f"{game.name}: " + ", ".join(counted(*size) for size in sizes),
+        "graph": f"connected, {counted(len(game.graph.edges), 'edge')}, diameter {game.graph.diameter()}",
         "limits": f"infeasible: {trouble}" if trouble else "can be met",
     }
     if trouble:
@@ -105,6 +105,6 @@ def _settings(game: Game, chosen: Plan) -> dict[str, str]:
     }
     units = "Lemma 1's steps" if terms.plain else "rescaled steps"
     return {
-        "method": f"{terms.method}, with {units} and {terms.width} numbers in a message",
+        "method": f"{terms.method}, with {units} and {counted(terms.width, 'number')} in a message",
         "settings": ", ".join(f"{key} {' to '.join(ends)}" for key, ends in spans.items()),
     }
