@@ -63,7 +63,7 @@ class Polyhedral:
     a faint pull to its last value; repeating the solve removes that pull's effect.
     """
 
-    _FAINT = 1e-4
+    _FAINT = 1e-2  # a fainter pull needs fewer repeats, but loses digits
 
     def __init__(self, model: Model, quadratic: Array) -> None:
         size = len(quadratic)
