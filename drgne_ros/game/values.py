@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drgne_ros.game.errors import GameError, inside
+from drgne_ros.game.errors import GameError, counted, inside
 
 Array = NDArray[Any]  # of floats, or of indices or flags where a name says so
 
@@ -143,7 +143,7 @@ def vector(value: Any, size: int | None = None, *, infinite: bool = False) -> Ar
     if result is None:
         result = _one_by_one(entries, infinite)
     if size is not None and len(result) != size:
-        raise GameError(f"wrong shape: expected {size} number{'s' * (size != 1)}, found {len(result)}")
+        raise GameError(f"wrong shape: expected {counted(size, 'number')}, found {len(result)}")
     return result
 
 
@@ -173,9 +173,7 @@ def matrix(value: Any, rows: int | None, columns: int | None) -> Array:
         result = _rows(value)
     if rows not in (None, result.shape[0]) or columns not in (None, result.shape[1]):
         wanted = " and ".join(
-            f"{count} {noun}{'s' * (count != 1)}"
-            for count, noun in ((rows, "row"), (columns, "column"))
-            if count is not None
+            counted(count, noun) for count, noun in ((rows, "row"), (columns, "column")) if count is not None
         )
         raise GameError(f"wrong shape: expected {wanted}, found {result.shape[0]}x{result.shape[1]}")
     return result

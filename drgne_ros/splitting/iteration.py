@@ -57,7 +57,7 @@ class PlayerIteration:
     def first_half(self, pull: Array, edges_tilde: Array) -> None:
         """Start the next iteration."""
         self.iteration += 1
-        if self.iteration % self.terms.period == 1:
+        if self.surveying:
             self._before = self.players.decision_tilde, self.players.state_tilde, edges_tilde
         self.players.first_half(pull)
 
@@ -65,7 +65,7 @@ class PlayerIteration:
         """Finish the iteration."""
         if self.iteration == self.terms.settings.max_iterations:
             self._at_limit = Candidate.take(self.players, self.iteration, pull)
-        if self.iteration % self.terms.period == 1:
+        if self.surveying:
             self.candidates.append(self._at_limit or Candidate.take(self.players, self.iteration, pull))
             self._edges = edges
         self.players.second_half(pull)

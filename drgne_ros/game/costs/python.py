@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from drgne_ros.game import values
-from drgne_ros.game.errors import CostError, GameError
+from drgne_ros.game.errors import CostError, GameError, counted
 from drgne_ros.game.model import Model, Others
 from drgne_ros.game.values import Array
 
@@ -108,7 +108,7 @@ class PythonCost:
         result = self._guarded(what, lambda: np.asarray(call()))
         if result.dtype.kind not in "fiu" or result.size != size:
             found = f"{result.size} of type {result.dtype}"
-            raise self._error(f"{what} must return {size} real number{'s' * (size > 1)}, not {found}")
+            raise self._error(f"{what} must return {counted(size, 'real number')}, not {found}")
         if not np.isfinite(result).all():
             raise self._error(f"{what} returned {'NaN' if np.isnan(result).any() else 'infinity'}")
         return np.array(result, dtype=float).reshape(size)
