@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.figures import SEEDS, mean, report
 from drgne_ros.api import check
-from drgne_ros.report.observer import Observer, assemble
-from drgne_ros.report.plots import curves
+from drgne_ros.plots.drawing import curves
+from drgne_ros.plots.observer import Observer, assemble
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.splitting.memory import iterate
 from drgne_ros.splitting.planning import plan

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any, overload
 
+from drgne_ros.check.verdict import Verdict
+from drgne_ros.check.verdict import check as judge
+from drgne_ros.explain import Explanation, explain
 from drgne_ros.game.costs.python import LocalProblem
 from drgne_ros.game.errors import CostError, GameError
 from drgne_ros.game.game import Game
 from drgne_ros.game.player import Player
 from drgne_ros.game.result import Result
 from drgne_ros.nodes.names import ros_name
-from drgne_ros.report.explain import Explanation, explain
-from drgne_ros.report.preflight import infeasible, planned
-from drgne_ros.report.verdict import Verdict
-from drgne_ros.report.verdict import check as judge
+from drgne_ros.preflight import infeasible, planned
 from drgne_ros.scenario.reading import load, load_result
 from drgne_ros.scenario.table import read_hourly
 from drgne_ros.scenario.writing import write_result, write_scenario

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from drgne_ros.api import Game, GameError, check, load, solve
-from drgne_ros.report.explain import jacobian_of
-from drgne_ros.report.observer import Observer, assemble
-from drgne_ros.report.plots import curves
+from drgne_ros.explain import jacobian_of
+from drgne_ros.paper.conditions import condition_b_bound
+from drgne_ros.plots.drawing import curves
+from drgne_ros.plots.observer import Observer, assemble
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.conditions import condition_b_bound
 from drgne_ros.splitting.memory import iterate
 from drgne_ros.splitting.planning import plan
 from drgne_ros.splitting.scaling import own_stiffness

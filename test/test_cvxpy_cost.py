@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from drgne_ros import cvxpy_cost
+from drgne_ros.check.reference import equilibrium
+from drgne_ros.check.verdict import check
 from drgne_ros.cvxpy_cost import CvxpyCost
 from drgne_ros.game.costs.python import LocalProblem
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result
-from drgne_ros.report.reference import equilibrium
-from drgne_ros.report.verdict import check
 from drgne_ros.scenario.reading import load
 
 cp = pytest.importorskip("cvxpy")

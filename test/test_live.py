@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from drgne_ros.api import Game, GameError, check
+from drgne_ros.check.reference import equilibrium
 from drgne_ros.game.update import updated
 from drgne_ros.protocol import health
-from drgne_ros.report.reference import equilibrium
 from drgne_ros.scenario.generate import cournot
 from known_games import distance, known
 from simulation import Faults, Network, parts

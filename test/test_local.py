@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from drgne_ros.api import Player
 from drgne_ros.game.model import dense
-from drgne_ros.splitting.local.exact import LowRank, Polyhedral, nearest, prox
-from drgne_ros.splitting.local.projection import EmptySetError
+from drgne_ros.local.exact import LowRank, Polyhedral, nearest, prox
+from drgne_ros.local.projection import EmptySetError
 from random_games import random_game
 
 

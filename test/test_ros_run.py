@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from drgne_ros.api import Game, check, load_result, write_scenario
-from drgne_ros.report.reference import equilibrium
+from drgne_ros.check.reference import equilibrium
 from drgne_ros.scenario.generate import cournot
 from known_games import NAMES, distance, known
 from paper_matrices import Paper

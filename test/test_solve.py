@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drgne_ros.api import CostError, Game, GameError, Player, check, solve
-from drgne_ros.report.reference import equilibrium
+from drgne_ros.check.reference import equilibrium
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.splitting.memory import iterate
 from drgne_ros.splitting.planning import plan

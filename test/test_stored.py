@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from drgne_ros.api import check, load, load_result
-from drgne_ros.report.record import Record
+from drgne_ros.plots.record import Record
 from drgne_ros.scenario.part_file import part_from_data
 from drgne_ros.scenario.reading import read
 from known_games import distance

@@ -10,7 +10,7 @@ from pathlib import Path
 from drgne_ros.game.errors import GameError, printable
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result
-from drgne_ros.report.observer import Rows, assemble
+from drgne_ros.plots.observer import Rows, assemble
 from drgne_ros.scenario.writing import require_writable, write_atomically, write_result, write_scenario
 
 SCENARIO, RESULT, RECORD = "scenario.yaml", "result.json", "record.npz"
@@ -78,6 +78,6 @@ class Outputs:
             write_atomically(folder / RECORD, record.to_bytes())
         if result.status == "interrupted":  # the user is waiting; `drgne plot` can draw later
             return []
-        from drgne_ros.report.plots import draw
+        from drgne_ros.plots.drawing import draw
 
         return draw(game, result, record, folder)

@@ -9,8 +9,8 @@ from drgne_ros.cli import inputs
 from drgne_ros.cli.outputs import RECORD, RESULT, SCENARIO, Outputs, made, say
 from drgne_ros.cli.solve import solve_into
 from drgne_ros.game.errors import printable
-from drgne_ros.report.plots import draw
-from drgne_ros.report.record import Record
+from drgne_ros.plots.drawing import draw
+from drgne_ros.plots.record import Record
 from drgne_ros.scenario.reading import load_result
 
 

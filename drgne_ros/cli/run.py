@@ -19,9 +19,9 @@ from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result, not_started
 from drgne_ros.nodes import names
 from drgne_ros.nodes.plan import Options, keep_to_localhost, require_discoverable, spread
+from drgne_ros.plots.observer import Rows
+from drgne_ros.preflight import infeasible, planned
 from drgne_ros.protocol.part import Agreement, Part, parts_of
-from drgne_ros.report.observer import Rows
-from drgne_ros.report.preflight import infeasible, planned
 from drgne_ros.scenario.parts import require_one_game
 
 _PARAMETER_FLAGS = {"-p", "--param", "--params-file"}

@@ -8,9 +8,9 @@ import time
 from drgne_ros.cli import inputs
 from drgne_ros.cli.outputs import Outputs
 from drgne_ros.game.game import Game
-from drgne_ros.report.observer import Observer
-from drgne_ros.report.preflight import infeasible, planned
-from drgne_ros.report.progress import Progress
+from drgne_ros.nodes.progress import Progress
+from drgne_ros.plots.observer import Observer
+from drgne_ros.preflight import infeasible, planned
 from drgne_ros.splitting.iteration import PlayerIteration
 from drgne_ros.splitting.memory import iterate
 

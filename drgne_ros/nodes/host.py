@@ -15,12 +15,12 @@ from drgne_ros.nodes.endpoint_node import EndpointNode
 from drgne_ros.nodes.parameters import Parameters
 from drgne_ros.nodes.plan import Options, merged
 from drgne_ros.nodes.player_node import PlayerNode
+from drgne_ros.nodes.progress import Progress
 from drgne_ros.nodes.runtime import Runtime, ros
+from drgne_ros.plots.observer import Observer, Rows
 from drgne_ros.protocol.messages import REFUSED
 from drgne_ros.protocol.part import Part
 from drgne_ros.protocol.pieces import FRAME
-from drgne_ros.report.observer import Observer, Rows
-from drgne_ros.report.progress import Progress
 from drgne_ros.splitting.memory import Watcher
 
 TICK = 0.01  # seconds

@@ -20,8 +20,8 @@ from drgne_ros.game.errors import GameError
 from drgne_ros.game.result import Result, not_started
 from drgne_ros.nodes.plan import Options, merged
 from drgne_ros.nodes.shared_memory import segments_of, sweep
+from drgne_ros.plots.observer import Rows
 from drgne_ros.protocol.part import Part
-from drgne_ros.report.observer import Rows
 from drgne_ros.scenario.dumping import dump
 from drgne_ros.scenario.part_file import part_to_data
 from drgne_ros.scenario.reading import load_result

@@ -43,8 +43,8 @@ def _work(folder: Path, job: dict[str, Any], orphaned: Callable[[], bool]) -> in
     from drgne_ros.game.result import Result
     from drgne_ros.nodes.host import host
     from drgne_ros.nodes.plan import Options
+    from drgne_ros.plots.observer import Rows
     from drgne_ros.protocol.part import Part
-    from drgne_ros.report.observer import Rows
     from drgne_ros.scenario.part_file import part_from_data
     from drgne_ros.scenario.reading import read
     from drgne_ros.scenario.writing import write_result

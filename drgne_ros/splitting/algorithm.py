@@ -15,8 +15,8 @@ from __future__ import annotations
 import numpy as np
 
 from drgne_ros.game.values import Array
+from drgne_ros.local.problems import LocalProblems
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.local.problems import LocalProblems
 from drgne_ros.splitting.steps import PlayerSteps
 
 _HALF = np.array(0.5)  # NumPy converts a Python number again in every product

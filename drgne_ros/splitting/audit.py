@@ -10,10 +10,10 @@ import numpy as np
 from drgne_ros.game.errors import CostError
 from drgne_ros.game.values import Array
 from drgne_ros.game.yardstick import cost_forces, yardstick
+from drgne_ros.local.exact import is_separable
 from drgne_ros.splitting import survey
 from drgne_ros.splitting.algorithm import Players
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.local.exact import is_separable
 from drgne_ros.splitting.survey import UNKNOWN, Verdict
 
 

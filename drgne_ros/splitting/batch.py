@@ -10,8 +10,8 @@ import numpy as np
 from drgne_ros.game.model import diagonal
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
+from drgne_ros.local.exact import is_separable
 from drgne_ros.splitting.blocks import Blocks, Map, linear_map
-from drgne_ros.splitting.local.exact import is_separable
 from drgne_ros.splitting.terms import Terms
 
 _WELL_CONDITIONED = 0.02  # the rescaled eta at which the distance to the equilibrium is 50 residuals

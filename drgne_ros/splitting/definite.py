@@ -7,8 +7,8 @@ import numpy as np
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.graph import Graph
 from drgne_ros.game.values import Array
+from drgne_ros.paper.conditions import largest_eigenvalue
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.conditions import largest_eigenvalue
 from drgne_ros.splitting.steps import edge_steps, player_steps
 
 STEPS = ("tau1", "tau2", "tau3", "tau4")

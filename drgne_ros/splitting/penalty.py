@@ -10,7 +10,7 @@ import numpy as np
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.settings import Settings
 from drgne_ros.game.values import Array
-from drgne_ros.splitting.conditions import Jacobian, condition_b_bound
+from drgne_ros.paper.conditions import Jacobian, condition_b_bound
 from drgne_ros.splitting.terms import Terms
 
 _ACCURACY = 1e-3  # of a rescaled rho_mu, which then gets ten times this as a margin

@@ -12,10 +12,10 @@ from drgne_ros.game.game import Game
 from drgne_ros.game.market import Price
 from drgne_ros.game.player import Player
 from drgne_ros.game.settings import Settings
+from drgne_ros.local.others import Estimates
 from drgne_ros.splitting import mixing, probing, scaling
 from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.definite import require_definite
-from drgne_ros.splitting.local.others import Estimates
 from drgne_ros.splitting.penalty import choose_rho
 from drgne_ros.splitting.terms import Terms, Tuning
 

@@ -9,11 +9,11 @@ from drgne_ros.game.game import Game
 from drgne_ros.game.model import Others, times
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
+from drgne_ros.local.exact import inner_point, is_separable, nearest
+from drgne_ros.local.others import Estimates, Hidden
+from drgne_ros.local.python import OwnSolver, not_convex
+from drgne_ros.paper.conditions import Jacobian
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.conditions import Jacobian
-from drgne_ros.splitting.local.exact import inner_point, is_separable, nearest
-from drgne_ros.splitting.local.others import Estimates, Hidden
-from drgne_ros.splitting.local.python import OwnSolver, not_convex
 from drgne_ros.splitting.scaling import typical_sizes
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.values import Array
 from drgne_ros.game.yardstick import SMALLEST_DECISION
+from drgne_ros.local.projection import EmptySetError
 from drgne_ros.splitting import survey
 from drgne_ros.splitting.balancing import Balancer
-from drgne_ros.splitting.local.projection import EmptySetError
 from drgne_ros.splitting.mixing import Mixer
 from drgne_ros.splitting.support import most_allowed
 from drgne_ros.splitting.survey import UNKNOWN, Tally, Verdict

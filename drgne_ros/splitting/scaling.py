@@ -7,9 +7,9 @@ import numpy as np
 from drgne_ros.game.errors import CostError
 from drgne_ros.game.values import Array
 from drgne_ros.game.yardstick import python_curvature
+from drgne_ros.local.exact import inner_point
+from drgne_ros.local.others import Hidden
 from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.local.exact import inner_point
-from drgne_ros.splitting.local.others import Hidden
 
 FLAT = 0.3  # a flat cost gets this share of its slope over its range as curvature
 

@@ -1,0 +1,1 @@
+"""The central judge: it has all the data in one place, and imports only `game`."""

@@ -1,1 +1,0 @@
-"""The central reference solver, the check of a result, and plots."""

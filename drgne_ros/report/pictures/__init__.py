@@ -1,1 +1,0 @@
-"""One file for each picture that `plots.draw` writes."""

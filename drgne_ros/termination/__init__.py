@@ -1,0 +1,1 @@
+"""When a round ends, and how: residuals, certificates of infeasibility, and the decision."""
