@@ -36,12 +36,12 @@ class Game:
         with inside("name"):
             self.name = values.text(name)
         given = _players(players)
+        rows, markets = zip((1, 1), *(player.participation.counts for player in given), strict=True)
         with inside("shared"):
-            self.shared = Shared(shared, max(1, *(len(player.uses) for player in given)))
+            self.shared = Shared(shared, max(rows))
         with inside("price"):
-            self.price = Price(price, max(1, *(len(player.trades) or len(player.uses) for player in given)))
+            self.price = Price(price, max(markets))
         self.sizes = {player.name: player.size for player in given}
-        limits.require_memory(sum(self.sizes.values()) * (self.shared.count + self.price.count), "this game")
         self.players: list[Player] = []
         for index, player in enumerate(given):
             with inside("players", index):
@@ -60,14 +60,14 @@ class Game:
         fields.pop("format", None)
         return cls(**fields)
 
-    def to_data(self) -> dict[str, Any]:
-        """Return the scenario's content."""
+    def to_data(self, *, compact: bool = False) -> dict[str, Any]:
+        """Return the scenario's content. Matrices are lists of rows or, if `compact`, in their shorter form."""
         data: dict[str, Any] = {"format": FORMAT, "name": self.name}
         if self.shared.count:
             data["shared"] = self.shared.to_data()
         if self.price.count:
             data["price"] = self.price.to_data()
-        data["players"] = [player.to_data() for player in self.players]
+        data["players"] = [player.to_data(compact=compact) for player in self.players]
         data["graph"] = self.graph.to_data()
         solver = self.settings.to_data()
         return {**data, "solver": solver} if solver else data
@@ -81,11 +81,17 @@ class Game:
 
     def use(self, decisions: Mapping[str, Array]) -> Array:
         """Return `sum of (uses @ x + background)`."""
-        return np.sum([player.uses @ decisions[player.name] + player.background for player in self.players], axis=0)
+        total = np.zeros(self.shared.count)
+        for player in self.players:
+            total += player.model.uses @ decisions[player.name] + player.model.background
+        return total
 
     def traded(self, decisions: Mapping[str, Array]) -> Array:
         """Return `sum of trades @ x`."""
-        return np.sum([player.trades @ decisions[player.name] for player in self.players], axis=0)
+        total = np.zeros(self.price.count)
+        for player in self.players:
+            total += player.model.trades @ decisions[player.name]
+        return total
 
 
 def require_format(data: Any) -> None:

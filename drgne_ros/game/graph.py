@@ -72,28 +72,6 @@ class Graph:
         return found
 
     @cached_property
-    def tree(self) -> tuple[list[int | None], int]:
-        """A shallow spanning tree: each player's parent, and the tree's depth.
-
-        The root is the best of a few searches, each from the player nearest to the far ends found
-        so far, which keeps the work linear in the size of the graph.
-        """
-        count = len(self.names)
-        reach = np.zeros(count)
-        best, root = None, 0
-        for _ in range(min(count, 6)):
-            found = self._search(root)
-            far = next(reversed(found))
-            if best is None or found[far][1] < best[next(reversed(best))][1]:
-                best = found
-            from_far = self._search(far)
-            reach = np.maximum(reach, [from_far[node][1] for node in range(count)])
-            reach[root] = count
-            root = int(np.argmin(reach))
-        assert best is not None
-        return [best[node][0] for node in range(count)], best[next(reversed(best))][1]
-
-    @cached_property
     def degrees(self) -> Array:
         """The number of edges at each player: the paper's d_i."""
         return np.array([len(neighbours) for neighbours in self.neighbours], dtype=float)

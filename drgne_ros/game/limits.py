@@ -8,6 +8,7 @@ FILE_BYTES = 64 * 2**20
 NESTING = 64  # lists and mappings inside one another
 VALUES = 20_000_000  # in a YAML file, with every alias written out
 PLAYER_SIZE = 1_000_000
+MATRIX_SIDE = 1_000_000  # rows, and columns, of a matrix that is given by its entries
 EDGES = 1_000_000
 MEMORY = 8 * 2**30  # bytes
 

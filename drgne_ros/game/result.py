@@ -87,4 +87,4 @@ class Result:
 def not_started(players: Sequence[Player], status: str, method: str, message: str = "") -> Result:
     """Return the result of seated players whose run ended before its first iteration."""
     decisions = {player.name: np.clip(0.0, player.lower, player.upper) for player in players}
-    return Result(status, method, 0, decisions, np.zeros(len(players[0].uses)), message=message)
+    return Result(status, method, 0, decisions, np.zeros(players[0].model.uses.shape[0]), message=message)

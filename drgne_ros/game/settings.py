@@ -42,7 +42,11 @@ class Settings:
     """How to solve a game. `None` means computed, or no cap."""
 
     method: str = _one_of(
-        "auto", "full", "aggregative", meaning="full keeps estimates of all decisions; aggregative keeps none"
+        "auto",
+        "sparse",
+        "aggregative",
+        "full",
+        meaning="what a player holds: sparse only what touches it, aggregative every shared row, full everything",
     )
     steps: str = _one_of(
         "auto", "paper", meaning="paper runs Algorithm 2 as printed, with no rescaling or acceleration"
@@ -67,6 +71,13 @@ class Settings:
     rate: float | None = _key(None, values.positive, "at most this many iterations a second")
     timeout: float = _key(60.0, values.positive, "the seconds that a neighbour may stay silent")
     deadline: float = _key(10.0, values.positive, "the seconds after which a live round counts as late")
+    handover: float = _key(1.0, _not_negative, "the seconds between the fall of allowances and the rise of others")
+
+    @property
+    def asks_for_paper(self) -> bool:
+        """Whether a key is set that only Algorithm 2 has."""
+        given = any(getattr(self, key) is not None for key in PAPER_KEYS)
+        return given or self.steps == "paper" or self.condition == "b"
 
     def changed(self, data: Any) -> Settings:
         """Return these settings with the keys of the mapping `data` checked and applied."""
@@ -83,4 +94,5 @@ class Settings:
 
 
 KEYS = {entry.name: entry for entry in fields(Settings)}
+PAPER_KEYS = ("rho_mu", "rho_z", "tau1", "tau2", "tau3", "tau4", "eta", "theta1", "theta2")
 LOCAL_KEYS = ("rate", "timeout", "deadline")  # devices need not agree on these

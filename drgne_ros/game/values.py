@@ -8,14 +8,18 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drgne_ros.game.errors import GameError, counted, inside
 
-Array = NDArray[Any]  # of floats, or of indices or flags where a name says so
+Array = NDArray[Any]  # of floats, or of flags where a name says so
+if TYPE_CHECKING:  # NumPy's stubs lose track of integer types
+    Indices = NDArray[Any]
+else:  # differs from `Array`, for code that reads a record's annotations
+    Indices = NDArray[np.int64]
 
 LARGEST = 1e100  # squares and products of inputs must not overflow
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?\d{1,3}(_\d{3})+(\.\d*)?", re.ASCII)
@@ -107,6 +111,14 @@ def _at_once(entries: Sequence[Any]) -> Array | None:
     return np.array(floats) if sum(map(abs, floats)) <= LARGEST else None
 
 
+def _is_ordinary(array: Array, infinite: bool = False) -> bool:
+    """Tell whether `number` would take every entry of an array as it is."""
+    if array.dtype.kind not in "fiu" or isinstance(array, np.ma.MaskedArray):
+        return False
+    numbers = array[~np.isinf(array)] if infinite else array
+    return float(numbers.min(initial=0)) >= -LARGEST and float(numbers.max(initial=0)) <= LARGEST
+
+
 def positive(value: Any) -> float:
     """Return a finite number above zero."""
     result = number(value)
@@ -138,10 +150,12 @@ def vector(value: Any, size: int | None = None, *, infinite: bool = False) -> Ar
     """Return a vector of `size` entries; a single number stands for all of them."""
     if not is_list(value):
         return np.full(1 if size is None else size, number(value, infinite=infinite))
-    entries = value.tolist() if isinstance(value, np.ndarray) else value
-    result = _at_once(entries)
-    if result is None:
-        result = _one_by_one(entries, infinite)
+    if isinstance(value, np.ndarray) and value.ndim == 1 and _is_ordinary(value, infinite):
+        result = np.array(value, dtype=float)
+    else:
+        entries = value.tolist() if isinstance(value, np.ndarray) else value
+        ordinary = _at_once(entries)
+        result = _one_by_one(entries, infinite) if ordinary is None else ordinary
     if size is not None and len(result) != size:
         raise GameError(f"wrong shape: expected {counted(size, 'number')}, found {len(result)}")
     return result
@@ -159,32 +173,12 @@ def _one_by_one(entries: Sequence[Any], infinite: bool) -> Array:
     return result
 
 
-def matrix(value: Any, rows: int | None, columns: int | None) -> Array:
-    """Return a matrix. A bare number is 1x1, and a flat list is the one row or column that fits."""
-    if not is_list(value):
-        result = np.array([[number(value)]])
-    elif len(value) == 0:
-        result = np.zeros((0, columns or 0))
-    elif not any(is_list(row) for row in value):
-        flat = vector(value)
-        column = columns == 1 or (columns is None and rows != 1)
-        result = flat[:, None] if column else flat[None, :]
-    else:
-        result = _rows(value)
-    if rows not in (None, result.shape[0]) or columns not in (None, result.shape[1]):
-        wanted = " and ".join(
-            counted(count, noun) for count, noun in ((rows, "row"), (columns, "column")) if count is not None
-        )
-        raise GameError(f"wrong shape: expected {wanted}, found {result.shape[0]}x{result.shape[1]}")
-    return result
-
-
-def _rows(value: Any) -> Array:
+def table(value: Any) -> Array:
+    """Return rows of numbers, all of one length, as a two-dimensional array. It may be `value` itself."""
     if isinstance(value, np.ndarray):
-        if value.ndim == 2 and value.dtype.kind in "fiu":
-            result = np.array(value, dtype=float, order="C")
-            if (np.abs(result) <= LARGEST).all():
-                return result
+        value = np.asarray(value) if isinstance(value, np.matrix) else value
+        if value.ndim == 2 and _is_ordinary(value):
+            return np.asarray(value, dtype=float)
         value = value.tolist()
     if all(type(row) is list for row in value) and len(set(map(len, value))) == 1:
         flat = _at_once([entry for row in value for entry in row])

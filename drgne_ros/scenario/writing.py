@@ -24,7 +24,8 @@ __all__ = ["dump", "require_writable", "write_atomically", "write_result", "writ
 
 def write_scenario(game: Game, path: FilePath) -> None:
     """Write a game as YAML, or as JSON if the name ends in `.json`."""
-    write_atomically(path, (dump_json if os.fspath(path).lower().endswith(".json") else dump)(game.to_data()))
+    as_text = dump_json if os.fspath(path).lower().endswith(".json") else dump
+    write_atomically(path, as_text(game.to_data(compact=True)))
 
 
 def write_result(result: Result, path: FilePath) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from drgne_ros.game import values
 from drgne_ros.game.errors import GameError
+from drgne_ros.game.matrices import Entries
 from drgne_ros.game.model import Hinges, Model
 
 
@@ -19,11 +21,13 @@ class L1:
         if (self.weight < 0).any():
             raise GameError("a negative weight makes the cost not convex")
 
-    def add_to(self, model: Model) -> None:
+    def added_to(self, model: Model) -> Model:
         """Write `|x|` as `2 max(0, x) - x`."""
-        model.linear = model.linear - self.weight
-        model.hinges.append(Hinges(None, np.zeros_like(self.weight), 2 * self.weight))
+        weighed = self.weight.nonzero()[0]
+        picks = Entries((len(weighed), model.size), np.arange(len(weighed)), weighed, np.ones(len(weighed)))
+        hinges = Hinges(picks.csr(), np.zeros(len(weighed)), 2 * self.weight[weighed])
+        return replace(model, linear=model.linear - self.weight, hinges=model.hinges.joined(hinges))
 
-    def to_data(self) -> Any:
+    def to_data(self, compact: bool) -> Any:
         """Return the weights."""
         return self.weight.tolist()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from drgne_ros.game import values
@@ -14,10 +15,10 @@ class Linear:
     def __init__(self, data: Any, size: int) -> None:
         self.vector = values.vector(data, size)
 
-    def add_to(self, model: Model) -> None:
+    def added_to(self, model: Model) -> Model:
         """Add q."""
-        model.linear = model.linear + self.vector
+        return replace(model, linear=model.linear + self.vector)
 
-    def to_data(self) -> Any:
+    def to_data(self, compact: bool) -> Any:
         """Return q."""
         return self.vector.tolist()

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -70,8 +70,8 @@ class PythonCost:
 
     @property
     def solves(self) -> bool:
-        """Whether the object solves the local problem itself. One with a gradient is smooth."""
-        return not hasattr(self.target, "gradient")
+        """Whether the object solves the local problem itself. That beats a gradient, which knows no set."""
+        return hasattr(self.target, "solve")
 
     def value(self, own: Array, others: Others) -> float:
         """Return the cost."""
@@ -89,11 +89,11 @@ class PythonCost:
         distance = abs(float(self._numbers("solve", lambda: error, 1)[0]))
         return self._numbers("solve", lambda: point, self.size), distance
 
-    def add_to(self, model: Model) -> None:
+    def added_to(self, model: Model) -> Model:
         """Attach this cost."""
-        model.python = self
+        return replace(model, python=self)
 
-    def to_data(self) -> Any:
+    def to_data(self, compact: bool) -> Any:
         """Return `module:Name`."""
         if not isinstance(self.source, str):
             raise self._error("only a cost given as module:Name can be written to a file")

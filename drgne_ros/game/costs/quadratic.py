@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from drgne_ros.game import values
+from drgne_ros.game import matrices, values
 from drgne_ros.game.model import Model
 
 
@@ -14,18 +15,18 @@ class Quadratic:
     """A number is a multiple of I, a list a diagonal. Only a matrix's symmetric part counts."""
 
     def __init__(self, data: Any, size: int) -> None:
-        if values.is_list(data) and any(values.is_list(row) for row in data):
-            full = values.matrix(data, size, size)
-            entries = np.diagonal(full).copy()
-            is_diagonal = np.count_nonzero(full) == np.count_nonzero(entries)
-            self.matrix = entries if is_diagonal else (full + full.T) / 2
+        if matrices.is_matrix(data):
+            self.matrix = matrices.read(data, size, size).symmetric_part().csr()
         else:
-            self.matrix = values.vector(data, size)
+            self.matrix = matrices.Entries.of_diagonal(values.vector(data, size)).csr()
 
-    def add_to(self, model: Model) -> None:
+    def added_to(self, model: Model) -> Model:
         """Set Q."""
-        model.quadratic = self.matrix
+        return replace(model, quadratic=self.matrix)
 
-    def to_data(self) -> Any:
+    def to_data(self, compact: bool) -> Any:
         """Return the diagonal or the matrix."""
-        return self.matrix.tolist()
+        diagonal = self.matrix.diagonal()
+        if np.count_nonzero(diagonal) == self.matrix.nnz:
+            return diagonal.tolist()
+        return matrices.written(self.matrix, compact)

@@ -9,4 +9,4 @@ from drgne_ros.game.model import Term
 from drgne_ros.game.sets.ball import Ball
 from drgne_ros.game.sets.rows import Rows
 
-SETS: dict[str, Callable[[Any, int], Term]] = {"rows": Rows, "ball": Ball}
+SETS: dict[str, Callable[[Any, int], Term]] = {"rows": Rows, "ball": Ball.from_data}

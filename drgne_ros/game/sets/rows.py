@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from drgne_ros.game import values
+from drgne_ros.game import matrices, values
 from drgne_ros.game.errors import inside
 from drgne_ros.game.model import Model
 
@@ -15,13 +16,14 @@ class Rows:
     def __init__(self, data: Any, size: int) -> None:
         fields = values.mapping(data, ("matrix", "lower", "upper"), required=("matrix",))
         with inside("matrix"):
-            self.matrix = values.matrix(fields["matrix"], None, size)
-        self.lower, self.upper = values.bounds(fields.get("lower"), fields.get("upper"), len(self.matrix))
+            self.matrix = matrices.read(fields["matrix"], None, size).csr()
+        self.lower, self.upper = values.bounds(fields.get("lower"), fields.get("upper"), self.matrix.shape[0])
 
-    def add_to(self, model: Model) -> None:
+    def added_to(self, model: Model) -> Model:
         """Set the rows."""
-        model.rows, model.rows_lower, model.rows_upper = self.matrix, self.lower, self.upper
+        return replace(model, rows=self.matrix, rows_lower=self.lower, rows_upper=self.upper)
 
-    def to_data(self) -> Any:
+    def to_data(self, compact: bool) -> Any:
         """Return the matrix and its bounds."""
-        return {"matrix": self.matrix.tolist(), "lower": self.lower.tolist(), "upper": self.upper.tolist()}
+        matrix = matrices.written(self.matrix, compact)
+        return {"matrix": matrix, "lower": self.lower.tolist(), "upper": self.upper.tolist()}
