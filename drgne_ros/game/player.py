@@ -15,7 +15,7 @@ from drgne_ros.game.costs.coupling import Coupling
 from drgne_ros.game.costs.python import PythonCost
 from drgne_ros.game.errors import GameError, inside
 from drgne_ros.game.market import Price, Shared
-from drgne_ros.game.matrices import Csc
+from drgne_ros.game.matrices import Csc, Csr
 from drgne_ros.game.model import Model, Term
 from drgne_ros.game.participation import Participation
 from drgne_ros.game.sets import SETS
@@ -80,6 +80,12 @@ class Player:
     def background(self) -> Array:
         """The fixed use of each shared row."""
         return self.model.background
+
+    @property
+    def coupling(self) -> dict[str, Csr]:
+        """The blocks under `cost.coupling`. Unlike `model.coupling`, it has those that are zero too."""
+        term = self.costs.get("coupling")
+        return term.blocks if isinstance(term, Coupling) else {}
 
     def seated(self, shared: Shared, price: Price) -> Player:
         """Return a copy whose model fits the shared rows and the price, and whose cost is convex."""
