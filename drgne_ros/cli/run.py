@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from drgne_ros.cli import inputs
-from drgne_ros.cli.outputs import Outputs, made, say
+from drgne_ros import inputs
+from drgne_ros.outputs import Outputs, made, say
 from drgne_ros.game.errors import GameError, counted, printable
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result, not_started

@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from drgne_ros.cli.outputs import say
+from drgne_ros.outputs import say
 from drgne_ros.cli.run import require_ros
 from drgne_ros.game.errors import printable
 from drgne_ros.nodes.names import checked_namespace

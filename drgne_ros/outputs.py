@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from drgne_ros.game.errors import GameError, printable
@@ -18,12 +19,12 @@ SCENARIO, RESULT, RECORD = "scenario.yaml", "result.json", "record.npz"
 
 def say(text: str) -> None:
     """Print a message on standard error."""
-    print(text, file=sys.stderr, flush=True)
+    print(f"{text}\n", end="", file=sys.stderr, flush=True)  # one write, so that processes do not mix their lines
 
 
 def made(folder: str | Path) -> Path:
     """Return a folder that exists."""
-    path = Path(folder).expanduser()
+    path = Path(os.path.expanduser(folder))
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -32,14 +33,17 @@ def made(folder: str | Path) -> Path:
 
 
 class Outputs:
-    """`--out` and `--plots`."""
+    """`--out` and `--plots`. `tell` takes the messages."""
 
-    def __init__(self, out: str | None, plots: str | None, inputs: Sequence[str]) -> None:
+    def __init__(
+        self, out: str | None, plots: str | None, inputs: Sequence[str], tell: Callable[[str], None] = say
+    ) -> None:
+        self._tell = tell
         self.folder = made(plots) if plots else None
-        self.paths = [Path(out).expanduser()] if out else []
+        self.paths = [Path(os.path.expanduser(out))] if out else []
         if self.folder:
             self.paths.append(self.folder / RESULT)
-        self._inputs = [Path(file).expanduser().resolve() for file in inputs]
+        self._inputs = [Path(os.path.expanduser(file)).resolve() for file in inputs]
         for path in self.paths:
             require_writable(path)
             if path.resolve() in self._inputs:
@@ -49,15 +53,15 @@ class Outputs:
         """Write and summarise the result, draw if asked to, and return the exit status."""
         residual = f", residual {result.residual:.1e}" if result.residual < float("inf") else ""
         how = f"{result.method} method{residual}"
-        say(f"{result.status} after {result.iterations} iterations in {seconds:.1f} s ({how})")
+        self._tell(f"{result.status} after {result.iterations} iterations in {seconds:.1f} s ({how})")
         if result.message:
-            say(printable(result.message))
+            self._tell(printable(result.message))
         written = list(self.paths)
         try:
             for path in self.paths:
                 write_result(result, path)
         except GameError as error:  # the disk filled or the folder went away: the result must not be lost
-            say(f"error: {error}")
+            self._tell(f"error: {error}")
             print(json.dumps(result.to_data()))
             return 1
         if not self.paths:
@@ -65,7 +69,7 @@ class Outputs:
         if self.folder and game is not None:
             written += self._draw(self.folder, game, result, rows or {})
         if written:
-            say(printable("wrote " + ", ".join(map(str, dict.fromkeys(written)))))
+            self._tell(printable("wrote " + ", ".join(map(str, dict.fromkeys(written)))))
         return 0 if result.converged else 1
 
     def _draw(self, folder: Path, game: Game, result: Result, rows: Rows) -> list[Path]:
