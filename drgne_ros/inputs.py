@@ -13,12 +13,16 @@ from drgne_ros.scenario.part_file import is_part, part_from_data
 from drgne_ros.scenario.reading import read, search_beside
 
 
-def scenario_or_part(file: str, changes: Mapping[str, Any]) -> Game | Part:
-    """Return what a file holds, with `--set` applied."""
+def scenario_or_part(file: str, changes: Mapping[str, Any], graph: str | None = None) -> Game | Part:
+    """Return what a file holds, with `--set` applied. `graph` is a kind that replaces a scenario's graph."""
     Settings().changed(changes)  # a fault here is not the file's
 
     def build(data: Any) -> Game | Part:
-        return part_from_data(data, changes) if is_part(data) else Game.from_data(data).with_settings(changes)
+        if is_part(data):
+            return part_from_data(data, changes)
+        if graph and isinstance(data, Mapping):
+            data = {**data, "graph": {"kind": graph}}
+        return Game.from_data(data).with_settings(changes)
 
     loaded = read(file, build)
     search_beside(loaded.players if isinstance(loaded, Game) else [loaded.player], file)

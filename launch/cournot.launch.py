@@ -2,9 +2,9 @@
 
 from launch import LaunchDescription
 
-from drgne_ros.nodes.launch_arguments import COURNOT, cournot_command
-from drgne_ros.nodes.launching import launch_description
+from drgne_ros.nodes.launch_arguments import COURNOT, cournot_request
+from drgne_ros.nodes.launching import game_description
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launch_description(COURNOT, cournot_command)
+    return game_description(COURNOT, cournot_request)

@@ -41,8 +41,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     run.add_argument(
         "--processes", type=_at_least(1), default=1, metavar="N", help="spread the players over N processes"
     )
-    run.add_argument("--live", action="store_true", help="stay up, and start a new round on each update")
-    run.add_argument("--state-dir", metavar="DIR", help="with --live: keep updates here, and restore them at the start")
+    run.add_argument("--live", action="store_true", help="stay up, and start a new round on each change")
+    run.add_argument("--state-dir", metavar="DIR", help="with --live: keep changes here, and restore them at the start")
     solve = command("solve", "run the same iteration in memory, with no ROS")
     check = command("check", "validate and explain a scenario; with a result, judge that centrally")
     split = command("split", "write one part for each device")
@@ -83,7 +83,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     status = command("status", "show the health of running nodes as a live table")
     status.add_argument("--once", action="store_true", help="listen for three seconds, print the table and leave")
     for each in (run, status):
-        each.add_argument("--namespace", default="/drgne", metavar="NS", help="of the nodes and topics (/drgne)")
+        each.add_argument("--namespace", metavar="NS", help="of the nodes and topics (/drgne)")
+
+    work = commands.add_parser("work", description="one process of a run; drgne run and the launch files start it")
+    work.add_argument("folder", metavar="DIR")
 
     words = list(words)
     start = words.index("--ros-args") if "--ros-args" in words else len(words)

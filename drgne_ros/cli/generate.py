@@ -23,5 +23,5 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.out:
         write_scenario(game, arguments.out)
     else:
-        print(dump(game.to_data()), end="")
+        print(dump(game.to_data(compact=True)), end="")
     return 0

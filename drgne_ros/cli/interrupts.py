@@ -30,6 +30,8 @@ def raise_on_signals() -> None:
 
     signal.signal(signal.SIGINT, handle)
     signal.signal(signal.SIGTERM, handle)
+    if hasattr(signal, "pthread_sigmask"):  # `drgne run` starts its processes with Ctrl-C held back until here
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def _importing(frame: FrameType | None) -> bool:

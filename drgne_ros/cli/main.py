@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 from drgne_ros.cli.arguments import parse
 from drgne_ros.cli.interrupts import raise_on_signals
 from drgne_ros.game.errors import GameError
+from drgne_ros.nodes.log import make_standard_error_lossy
 
 BAD_INPUT = 2
 
@@ -21,16 +23,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     arguments = parse(sys.argv[1:] if argv is None else argv)
+    if arguments.command in ("run", "work"):
+        make_standard_error_lossy()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="warning: %(message)s")
     try:
         raise_on_signals()
         status: int = importlib.import_module(f"drgne_ros.cli.{arguments.command}").main(arguments)
-        sys.stdout.flush()
+        print(end="", flush=True)
     except GameError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
+    except UnicodeEncodeError as error:  # of a file's name, since all text is written as UTF-8
+        remedy = "set PYTHONUTF8=1, or LC_ALL=C.UTF-8"
+        print(f"error: this locale cannot spell {error.object!a} in {error.encoding}: {remedy}", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
+        if arguments.command != "work":  # whoever started it says so
+            print("interrupted", file=sys.stderr)
         return 1
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from drgne_ros.cli import inputs
-from drgne_ros.cli.outputs import RECORD, RESULT, SCENARIO, Outputs, made, say
+from drgne_ros import inputs
+from drgne_ros.outputs import RECORD, RESULT, SCENARIO, Outputs, made, say
 from drgne_ros.cli.solve import solve_into
 from drgne_ros.game.errors import printable
 from drgne_ros.plots.drawing import draw

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 import time
 
-from drgne_ros.cli import inputs
-from drgne_ros.cli.outputs import Outputs
+from drgne_ros import inputs
+from drgne_ros.outputs import Outputs
 from drgne_ros.game.game import Game
 from drgne_ros.nodes.progress import Progress
 from drgne_ros.plots.observer import Observer

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from drgne_ros.check.feasibility import conflict
-from drgne_ros.cli import inputs
-from drgne_ros.cli.outputs import made, say
+from drgne_ros import inputs
+from drgne_ros.outputs import made, say
 from drgne_ros.game.errors import printable
 from drgne_ros.nodes.names import require_distinct
 from drgne_ros.preflight import planned

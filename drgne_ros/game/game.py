@@ -11,6 +11,7 @@ import numpy as np
 from drgne_ros.game import limits, values
 from drgne_ros.game.errors import GameError, inside
 from drgne_ros.game.graph import Graph
+from drgne_ros.game.joining import groups_of, joined
 from drgne_ros.game.market import Price, Shared
 from drgne_ros.game.player import Player
 from drgne_ros.game.settings import Settings
@@ -18,6 +19,7 @@ from drgne_ros.game.values import Array
 
 FORMAT = 1
 FIELDS = ("format", "name", "shared", "price", "players", "graph", "solver")
+_FLOATS_FOR_A_VARIABLE = 40  # or for a player's own row: the vectors that a model and its solver hold
 
 
 class Game:
@@ -47,8 +49,7 @@ class Game:
             with inside("players", index):
                 player.require_partners(self.sizes)
                 self.players.append(player.seated(self.shared, self.price))
-        with inside("graph"):
-            self.graph = Graph(graph, list(self.sizes))
+        self.graph = self._graph(graph)
         with inside("solver"):
             self.settings = Settings().changed(solver)
 
@@ -79,6 +80,18 @@ class Game:
             game.settings = self.settings.changed(changes)
         return game
 
+    def with_graph(self, graph: Mapping[str, Any] | None) -> Game:
+        """Return the same game on another graph, such as `{"kind": "ring"}`; None lets the package choose."""
+        game = copy.copy(self)
+        game.graph = self._graph(graph)
+        return game
+
+    def _graph(self, data: Any) -> Graph:
+        with inside("graph"):
+            return Graph(
+                data, list(self.sizes), lambda: joined(len(self.players), groups_of(self.players, self.price.slope))
+            )
+
     def use(self, decisions: Mapping[str, Array]) -> Array:
         """Return `sum of (uses @ x + background)`."""
         total = np.zeros(self.shared.count)
@@ -102,21 +115,35 @@ def require_format(data: Any) -> None:
                 raise GameError(f"this release reads format {FORMAT}, found {data['format']}; upgrade drgne_ros")
 
 
-def _stated_size(entry: Any) -> int:
-    """Return a player's size before anything is allocated for it; 0 if `Player` will refuse it."""
+def _stated_floats(entry: Any) -> int:
+    """Return the memory that an entry asks for by stating sizes, before any of it is allocated."""
     if isinstance(entry, Player):
-        return entry.size
+        return _FLOATS_FOR_A_VARIABLE * entry.size
+    shape, coupling = _field(entry, "rows", "matrix", "shape"), _field(entry, "cost", "coupling")
+    rows = _stated(shape[0], limits.MATRIX_SIDE) if values.is_list(shape) and len(shape) else 0
+    size = _stated(_field(entry, "size"), limits.PLAYER_SIZE)
+    return _FLOATS_FOR_A_VARIABLE * (size + rows) + size * (len(coupling) if isinstance(coupling, Mapping) else 0)
+
+
+def _field(data: Any, *path: str) -> Any:
+    for key in path:
+        data = data.get(key) if isinstance(data, Mapping) else None
+    return data
+
+
+def _stated(value: Any, limit: int) -> int:
+    """Return a size, or 0 if `Player` will refuse it and say why."""
     try:
-        size = values.whole(entry.get("size")) if isinstance(entry, Mapping) else 0
+        size = values.whole(value)
     except GameError:
         return 0
-    return size if size <= limits.PLAYER_SIZE else 0
+    return size if size <= limit else 0
 
 
 def _players(entries: Any) -> list[Player]:
     if not values.is_list(entries) or not len(entries):
         raise GameError("expected a list of at least one player", "players")
-    limits.require_memory(40 * sum(map(_stated_size, entries)), "this game")
+    limits.require_memory(sum(map(_stated_floats, entries)), "this game")
     players: dict[str, Player] = {}
     for index, entry in enumerate(entries):
         with inside("players", index):

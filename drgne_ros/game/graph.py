@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from drgne_ros.game import limits, values
 from drgne_ros.game.errors import GameError, inside
@@ -15,37 +16,41 @@ from drgne_ros.game.values import Array
 
 KINDS = ("ring", "path", "star", "complete")
 
+Edges = list[tuple[int, int]]
+
 
 class Graph:
     """Edges are `(tail, head)` pairs of player indices.
 
     Both ends of an edge hear each other, so a repeated or opposite edge adds nothing: the first is
-    kept, and `notes` says so.
+    kept, and `notes` says so. `automatic` makes the edges if `data` gives neither edges nor a kind.
     """
 
-    def __init__(self, data: Any, names: Sequence[str]) -> None:
+    def __init__(self, data: Any, names: Sequence[str], automatic: Callable[[], Edges] = list) -> None:
         self.names = list(names)
         self.notes: list[str] = []
         fields = values.mapping({} if data is None else data, ("edges", "kind"))
-        if len(fields) > 1 or (not fields and len(names) > 1):
+        if len(fields) > 1:
             raise GameError(f"give either edges, or a kind: {', '.join(KINDS)}")
         if "kind" in fields:
             with inside("kind"):
-                self.edges = _edges_of(values.choice(fields["kind"], KINDS), len(names))
-        else:
+                self.edges = edges_of(fields["kind"], len(names))
+        elif "edges" in fields:
             with inside("edges"):
-                self.edges = self._listed(fields.get("edges", []))
+                self.edges = self._listed(fields["edges"])
+        else:
+            self.edges = automatic()
         self.neighbours: list[list[int]] = [[] for _ in names]
         for tail, head in self.edges:
             self.neighbours[tail].append(head)
             self.neighbours[head].append(tail)
-        reached = self._search(0)
+        reached = self._reached()
         if len(reached) < len(names):
             apart = [repr(name) for index, name in enumerate(names) if index not in reached]
             listed = ", ".join(apart[:8]) + (f" and {len(apart) - 8} more" if len(apart) > 8 else "")
             raise GameError(f"the graph is not connected: no path joins {names[0]!r} to {listed}", "edges")
 
-    def _listed(self, data: Any) -> list[tuple[int, int]]:
+    def _listed(self, data: Any) -> Edges:
         if not values.is_list(data):
             raise GameError(f"expected a list of [tail, head], found {values.describe(data)}")
         _require_few_edges(len(data))
@@ -60,14 +65,13 @@ class Graph:
                 edges[frozenset((tail, head))] = (index[tail], index[head])
         return list(edges.values())
 
-    def _search(self, start: int) -> dict[int, tuple[int | None, int]]:
-        """Return each reached player's parent and distance, nearest first."""
-        found: dict[int, tuple[int | None, int]] = {start: (None, 0)}
-        queue = [start]
+    def _reached(self) -> set[int]:
+        """Return the players to whom a path leads from the first."""
+        found, queue = {0}, [0]
         for node in queue:
             for neighbour in self.neighbours[node]:
                 if neighbour not in found:
-                    found[neighbour] = (node, found[node][1] + 1)
+                    found.add(neighbour)
                     queue.append(neighbour)
         return found
 
@@ -78,8 +82,6 @@ class Graph:
 
     def incidence(self) -> Any:
         """Return the sparse matrix B, players by edges, with +1 at each head."""
-        from scipy import sparse
-
         count = len(self.edges)
         ends = np.array(self.edges, dtype=int).reshape(-1)
         entries = (np.tile([-1.0, 1.0], count), (ends, np.repeat(np.arange(count), 2)))
@@ -121,7 +123,9 @@ def _require_few_edges(count: int) -> None:
         raise GameError(f"the limit is {limits.EDGES:,} edges; use a sparser graph")
 
 
-def _edges_of(kind: str, count: int) -> list[tuple[int, int]]:
+def edges_of(kind: Any, count: int) -> Edges:
+    """Return the edges of a graph of one of the `KINDS`, over so many players in their order."""
+    kind = values.choice(kind, KINDS)
     if kind == "star":
         return [(0, leaf) for leaf in range(1, count)]
     if kind == "complete":

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from drgne_ros.game.errors import GameError
 
-FILE_BYTES = 64 * 2**20
+FILE_BYTES = 256 * 2**20
+CHARACTERS = 64 * 2**20  # that a parser turns into Python's objects, which takes some tens of bytes for each
 NESTING = 64  # lists and mappings inside one another
 VALUES = 20_000_000  # in a YAML file, with every alias written out
 PLAYER_SIZE = 1_000_000
 MATRIX_SIDE = 1_000_000  # rows, and columns, of a matrix that is given by its entries
 EDGES = 1_000_000
 MEMORY = 8 * 2**30  # bytes
+
+
+def require_short(characters: int, what: str) -> None:
+    """Refuse to parse more than `CHARACTERS`."""
+    if characters > CHARACTERS:
+        raise GameError(
+            f"the file is too large; {what} may hold {CHARACTERS / 2**20:g} MiB. Give large matrices by their entries"
+        )
 
 
 def require_memory(floats: float, what: str) -> None:

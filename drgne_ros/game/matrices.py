@@ -63,6 +63,12 @@ class Entries:
         rows, columns = np.concatenate([self.rows, self.columns]), np.concatenate([self.columns, self.rows])
         return Entries.summed(self.shape, rows, columns, np.concatenate([self.values, self.values]) / 2)
 
+    def dense(self) -> Array:
+        """Return the matrix as a two-dimensional array."""
+        matrix = np.zeros(self.shape)
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
     def csr(self) -> Csr:
         """Return the matrix, compressed by rows."""
         if not len(self.values):

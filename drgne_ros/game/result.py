@@ -13,6 +13,7 @@ from drgne_ros.game import values
 from drgne_ros.game.errors import GameError, inside
 from drgne_ros.game.game import FORMAT, require_format
 from drgne_ros.game.player import Player
+from drgne_ros.game.settings import Settings
 from drgne_ros.game.values import Array
 
 STATUSES = ("converged", "iteration_limit", "infeasible", "diverged", "timeout", "interrupted")
@@ -40,6 +41,14 @@ class Result:
     def converged(self) -> bool:
         """Whether the promise of `converged` holds."""
         return self.status == "converged"
+
+    @property
+    def trusted_tolerance(self) -> float | None:
+        """The stated tolerance, if a run could have had it. A file may state any."""
+        try:
+            return None if self.tolerance is None else Settings().changed({"tolerance": self.tolerance}).tolerance
+        except GameError:
+            return None
 
     def to_data(self) -> dict[str, Any]:
         """Return the file's content."""

@@ -1,109 +1,161 @@
-"""The local problems of a batch of players: the simple ones in one go, the rest one by one."""
+"""The local problems of a batch of players, behind one interface. A decision is `centre + step`."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from drgne_ros.game.errors import CostError
 from drgne_ros.game.model import Others
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
-from drgne_ros.local.exact import LowRank, Prox, Separable, is_separable, middle, prox
-from drgne_ros.local.others import Estimates, Hidden
-from drgne_ros.local.python import OwnSolver, Smooth
-from drgne_ros.splitting.batch import Batch
+from drgne_ros.local.exact import Kind, kind_of, solver_of
+from drgne_ros.local.own_solver import OwnAnswer, OwnSolver
+from drgne_ros.local.polyhedral import Polyhedral
+from drgne_ros.local.program import Member, Program, SoftRows, Solver
+from drgne_ros.local.smooth import Smooth, SmoothAnswer
 
-_LARGE = 150  # variables from which a price is handled without a dense matrix
-_PATIENCE = 200  # iterations in a row for which a cost may be undefined at the estimates
+__all__ = ["LocalProblems", "Optimality", "SoftRows"]
+
+# Variables and rows that are solved together. More share the cost of each NumPy call, but all wait for the slowest.
+_GROUP = 16_000
+_POLYHEDRAL_GROUP = 1_500
+
+
+@dataclass(frozen=True)
+class Optimality:
+    """What a solve has left open. Only Python costs leave anything."""
+
+    size: int
+    answers: Mapping[int, tuple[slice, SmoothAnswer | OwnAnswer]]  # by the player's index in the batch
+
+    @property
+    def python_gradient(self) -> Array:
+        """The gradients of the smooth Python costs, and 0 for all other players."""
+        gradient = np.zeros(self.size)
+        for own, answer in self.answers.values():
+            gradient[own] = answer.gradient
+        return gradient
+
+    def error(self, others: Callable[[int], Others]) -> tuple[Array, Array]:
+        """Return a subgradient of the problem that was posed, and a bound on what own solvers leave unknown of it.
+
+        Python costs are shown these decisions of the others.
+        """
+        signed, doubt = np.zeros(self.size), np.zeros(self.size)
+        for index, (own, answer) in self.answers.items():
+            signed[own], doubt[own] = answer.error(others(index))
+        return signed, doubt
 
 
 class LocalProblems:
-    """Minimises `own cost + 1/2 sum of weights * x**2 - pull'x` over each player's set.
+    """Minimises `1/2 step'(quadratic + diag(weights)) step + linear'step + soft rows + hinges + Python cost`.
 
-    The own cost here has no linear term and no term with other players, Python costs apart.
+    Each player keeps its own set. Its model's linear cost, coupling, uses and trades are the caller's to put into
+    `linear` and the soft rows, and the caller makes the problem strictly convex. `previous` lends its warm start.
+    Raises `EmptySetError`, `UnsolvedError` or `CostError`; after the last of these the batch can be used again.
     """
 
-    def __init__(self, batch: Batch, weights: Array, start: Array | None) -> None:
-        self.batch, self.weights = batch, weights
-        self._exact: list[tuple[slice, Prox]] = []
+    def __init__(
+        self, players: Sequence[Player], centre: Array, soft: SoftRows, previous: LocalProblems | None = None
+    ) -> None:
+        self._size = len(centre)
+        self._exact: list[Solver] = []
         self._python: dict[int, Smooth | OwnSolver] = {}
-        simple = []
-        for index, (player, own) in enumerate(zip(batch.players, batch.slices, strict=True)):
-            model = player.model
-            plain = model.python is None and model.quadratic.ndim == 1 and is_separable(model)
-            if plain and batch.trades_apart[index]:
-                simple.append(index)
-            elif plain and player.size >= _LARGE and min(batch.own_slope.min(), model.quadratic.min()) >= 0:
-                factor = np.sqrt(batch.own_slope)[:, None] * player.trades
-                self._exact.append((own, LowRank(model, model.quadratic + weights[own], factor)))
+        self._answers: dict[int, tuple[slice, SmoothAnswer | OwnAnswer]] = {}
+        centre, soft = np.array(centre, dtype=float), _tidy(soft)
+        kinds: dict[Kind, list[Member]] = {}
+        for index, (member, wide) in enumerate(_members(players, soft)):
+            python = member.model.python
+            if python is not None:
+                self._python[index] = (OwnSolver if python.solves else Smooth)(Program([member], centre, soft))
+            elif member.model.ball is not None:
+                self._exact.append(solver_of(Program([member], centre, soft)))
             else:
-                hessian = player.hessian(batch.own_slope)
-                total = hessian + (weights[own] if hessian.ndim == 1 else np.diag(weights[own]))
-                if model.python is None:
-                    self._exact.append((own, prox(model, total)))
-                else:
-                    kind = OwnSolver if model.python.solves else Smooth
-                    self._python[index] = kind(model, total, None if start is None else start[own])
-        self._only_simple = len(simple) == len(batch.players)
-        self._where = np.flatnonzero(np.isin(batch.owner, simple)) if not self._only_simple else slice(None)
-        if simple:
-            models = [batch.players[index].model for index in simple]
-            self._simple = Separable(models, (batch.curvature + weights)[self._where])
-        self._any_simple = bool(simple)
-        self._defined: dict[int, Array] = {}
-        self._undefined = dict.fromkeys(self._python, 0)
+                kinds.setdefault(kind_of(member.model, wide), []).append(member)
+        for kind, members in kinds.items():
+            groups = _groups(members, _POLYHEDRAL_GROUP if kind is Polyhedral else _GROUP)
+            self._exact += [kind(Program(group, centre, soft)) for group in groups]
+        if previous is not None:
+            self._resume(previous)
 
-    def solve(self, pull: Array, estimates: Array | None) -> Array:
-        """Return all decisions, stacked. `estimates` has each player's y, under the full method."""
-        if self._only_simple:
-            return self._simple(pull)
-        decision = np.empty(len(pull))
-        if self._any_simple:
-            decision[self._where] = self._simple(pull[self._where])
-        for own, solve in self._exact:
-            decision[own] = solve(pull[own])
-        for index in self._python:
-            own = self.batch.slices[index]
-            decision[own] = self._solve_python(index, pull[own], None if estimates is None else estimates[index])
-        return decision
+    def _resume(self, previous: LocalProblems) -> None:
+        exact = {_names(solver.program): solver for solver in previous._exact}
+        for solver in self._exact:
+            if _names(solver.program) in exact:
+                solver.resume(exact[_names(solver.program)])
+        python = {_names(cost.program): cost for cost in previous._python.values()}
+        for cost in self._python.values():
+            cost.resume(python.get(_names(cost.program)))
 
-    def _solve_python(self, index: int, pull: Array, estimate: Array | None) -> Array:
-        """Show the cost estimates inside the others' boxes, or failing that the last ones that it took."""
-        solver, player = self._python[index], self.batch.players[index]
-        if estimate is None:
-            return solver.solve(pull, self.others(player, None))
-        lower, upper = self.batch.terms.domain
-        shown = np.minimum(np.maximum(estimate, lower), upper)
-        try:
-            decision = solver.solve(pull, self.others(player, shown))
-        except CostError:
-            self._undefined[index] += 1
-            if self._undefined[index] > _PATIENCE:
-                raise
-            return solver.solve(pull, self.others(player, self._defined.get(index, middle(lower, upper))))
-        self._defined[index], self._undefined[index] = shown, 0
-        return decision
+    def reweigh(self, weights: Array, give: Array) -> None:
+        """Set the weights of the variables and the give of the soft rows, before the first solve and at any time."""
+        for solver in (*self._exact, *self._python.values()):
+            solver.reweigh(weights[solver.program.variables], give[solver.program.soft_rows])
 
-    def others(self, player: Player, stacked: Array | None) -> Others:
-        """Return the other players as a Python cost sees them."""
-        if stacked is None:
-            return Hidden(player.name) if self.batch.terms.count > 1 else {}
-        return Estimates(stacked, self.batch.terms.slices, player.name)
+    def solve(self, linear: Array, offset: Array, others: Callable[[int], Others]) -> Array:
+        """Return the stacked step. `others(i)` is what the Python cost of the batch's i-th player is shown."""
+        step, answers = np.empty(self._size), {}
+        for index, cost in self._python.items():
+            program = cost.program
+            own = slice(program.members[0].start, program.members[0].start + program.size)
+            step[own], answer = cost.solve(linear[own], offset[program.soft_rows], others(index))
+            answers[index] = own, answer
+        for solver in self._exact:
+            program = solver.program
+            step[program.variables] = solver.solve(linear[program.variables], offset[program.soft_rows])
+        self._answers = answers
+        return step
 
-    def subgradient(self, pull: Array, decision: Array) -> Array:
-        """Return an exact subgradient of the own cost and set at the last solution, Python gradients left out."""
-        subgradient = pull - self.weights * decision
-        for index, solver in self._python.items():
-            subgradient[self.batch.slices[index]] += solver.slip
-        return subgradient
+    def optimality(self) -> Optimality:
+        """Return a snapshot of the last solve."""
+        return Optimality(self._size, self._answers)
 
-    def audit(self, decision: Array, subgradient: Array, stacked: Array | None) -> tuple[Array, Array]:
-        """Return the subgradient with Python costs taken at the true decisions, and a bound on its error."""
-        whole, doubt = subgradient.copy(), np.zeros(len(decision))
-        for index, solver in self._python.items():
-            own, others = self.batch.slices[index], self.others(self.batch.players[index], stacked)
-            gradient, doubt[own] = solver.audit(
-                decision[own], subgradient[own] + (self.weights * decision)[own], others
-            )
-            whole[own] += gradient
-        return whole, doubt
+    def curvature(self, step: Array, others: Callable[[int], Others]) -> Array:
+        """Return the diagonal curvature of the smooth Python costs at a step, and 0 for all other players."""
+        curvature = np.zeros(self._size)
+        for index, cost in self._python.items():
+            curvature[cost.program.variables] = cost.curvature(step[cost.program.variables], others(index))
+        return curvature
+
+
+def _tidy(soft: SoftRows) -> SoftRows:
+    """Return the rows with no entry that is zero or repeated."""
+    if soft.matrix.has_canonical_format and soft.matrix.data.all():
+        return soft
+    matrix = soft.matrix.copy()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return SoftRows(matrix, soft.lower, soft.upper, soft.stiffness)
+
+
+def _members(players: Sequence[Player], soft: SoftRows) -> Iterator[tuple[Member, bool]]:
+    """Yield each player with its soft rows, and whether any of them has several variables."""
+    ends = np.cumsum([player.size for player in players])
+    lengths = np.diff(soft.matrix.indptr)
+    rows = np.flatnonzero(lengths)
+    owner = np.searchsorted(ends, soft.matrix.indices[soft.matrix.indptr[rows]], side="right")
+    wide = np.bincount(owner[lengths[rows] > 1], minlength=len(players)).tolist()
+    cuts = [0, *np.cumsum(np.bincount(owner, minlength=len(players))).tolist()]
+    rows = rows[np.argsort(owner, kind="stable")]
+    for index, (player, end) in enumerate(zip(players, ends.tolist(), strict=True)):
+        yield Member(player.name, player.model, end - player.size, rows[cuts[index] : cuts[index + 1]]), wide[index] > 0
+
+
+def _groups(members: list[Member], limit: int) -> list[list[Member]]:
+    """Cut the members into groups of about `limit` variables and rows."""
+    groups: list[list[Member]] = []
+    room = 0
+    for member in members:
+        size = member.model.size + len(member.model.rows_lower)
+        if size > room:
+            groups.append([])
+            room = limit
+        groups[-1].append(member)
+        room -= size
+    return groups
+
+
+def _names(program: Program) -> tuple[str, ...]:
+    return tuple(member.name for member in program.members)

@@ -1,14 +1,18 @@
-"""The arguments of the launch files, and the `drgne` command lines that they stand for. Needs no ROS."""
+"""The arguments of the launch files, and the run that they ask for. Needs no ROS."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import Field, dataclass
+from dataclasses import Field, dataclass, replace
 from typing import Any
 
+from drgne_ros.game import values
 from drgne_ros.game.errors import GameError, inside
-from drgne_ros.game.settings import KEYS
+from drgne_ros.game.game import Game
+from drgne_ros.game.graph import KINDS
+from drgne_ros.game.settings import KEYS, Settings
+from drgne_ros.nodes import names
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.writing import write_scenario
 
@@ -16,6 +20,7 @@ Given = Mapping[str, str]  # the text of each argument; empty if it was left out
 
 _TRUE = ("true", "yes", "on", "1")
 _FALSE = ("false", "no", "off", "0", "")
+_PAPER_PLAYERS = 30  # beyond this, Algorithm 2 takes minutes on nodes: each message holds every decision
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,17 @@ def _solver_argument(key: Field[Any]) -> Argument:
 
 SOLVER = tuple(_solver_argument(key) for key in KEYS.values())
 NODES = (
-    Argument("processes", "How many processes share the nodes.", "1"),
-    Argument("live", "Whether to keep running after convergence, and solve again on each update.", "false"),
-    Argument("namespace", "The namespace of the nodes and their topics. If left out, /drgne."),
+    Argument("processes", "How many processes share the nodes, up to one for each player.", "1"),
+    Argument("live", "Whether to keep running after convergence, and solve again on each change.", "false"),
+    Argument("state_dir", "With live, a folder in which the players keep their changes across restarts."),
+    Argument("namespace", "The namespace of the nodes and their topics. If left out, drgne, below any pushed one."),
+    Argument("graph", f"A kind of graph ({', '.join(KINDS)}). If left out, the scenario's graph."),
 )
 GAME = (
     Argument("scenario", "A scenario file, or one device's part from `drgne split`.", None),
     Argument("out", "A file for the result."),
     Argument("plots", "A folder for the result, the scenario, a record of the run and its pictures."),
-    Argument("state_dir", "A folder in which the nodes keep their state across restarts."),
+    Argument("only", "The players to start here, with commas between. If left out, all."),
     *NODES,
     *SOLVER,
 )
@@ -58,35 +65,59 @@ COURNOT = (
 )
 
 
-def game_command(given: Given) -> list[str]:
-    """Return the words after `drgne` for the arguments in `GAME`."""
+@dataclass(frozen=True)
+class Request:
+    """The arguments in `GAME`, checked."""
+
+    scenario: str
+    out: str | None
+    plots: str | None
+    only: str
+    processes: int
+    live: bool
+    state_dir: str | None
+    namespace: str  # as given: a relative one goes below the namespace that a parent has pushed
+    graph: str | None
+    settings: Mapping[str, str]
+
+
+def game_request(given: Given) -> Request:
+    """Check the arguments in `GAME`."""
     if not given.get("scenario"):
         raise GameError("give the name of a file", "scenario")
-    files = {name: _path(given.get(name, "")) for name in ("out", "plots", "state_dir")}
-    return ["run", _path(given["scenario"]), *options(files), *run_options(given)]
+    # A shell leaves `~` alone after `:=`.
+    out, plots, state_dir = (os.path.expanduser(given.get(name, "")) or None for name in ("out", "plots", "state_dir"))
+    live, settings = is_true(given, "live"), {key: given[key] for key in KEYS if given.get(key)}
+    if state_dir and not live:
+        raise GameError("keeps changes, so it needs live:=true", "state_dir")
+    Settings().changed(settings)
+    namespace = given.get("namespace") or names.NAMESPACE.lstrip("/")
+    names.checked_namespace(namespace, "namespace")
+    with inside("graph"):
+        graph = values.choice(given["graph"], KINDS) if given.get("graph") else None
+    processes = _whole(given, "processes") if given.get("processes") else 1
+    scenario, only = os.path.expanduser(given["scenario"]), given.get("only", "")
+    return Request(scenario, out, plots, only, processes, live, state_dir, namespace, graph, settings)
 
 
-def cournot_command(given: Given) -> list[str]:
-    """Write the scenario for the arguments in `COURNOT`, and return the words after `drgne` that run it."""
-    folder = _path(given.get("out") or given["output"])
-    scenario = os.path.join(folder, "scenario.yaml")
-    command = ["run", scenario, *options({"plots": folder}), *run_options(given)]
-    game = cournot(_integer(given, "players"), _integer(given, "markets"), _integer(given, "seed"))
+def cournot_request(given: Given) -> Request:
+    """Write the scenario for the arguments in `COURNOT`, and return the request that runs it.
+
+    A small game that is not live, and for which no `method` or `steps` is given, runs Algorithm 2 as printed.
+    """
+    folder = os.path.expanduser(given.get("out") or given["output"])
+    request = game_request({**given, "scenario": os.path.join(folder, "scenario.yaml"), "out": "", "plots": folder})
+    game = cournot(_whole(given, "players"), _whole(given, "markets"), _whole(given, "seed", 0))
+    if request.graph:
+        game = Game.from_data({**game.to_data(compact=True), "graph": {"kind": request.graph}})
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise GameError(f"cannot create the folder {folder!r}: {error.strerror}", "output") from None
-    write_scenario(game, scenario)
-    return command
-
-
-def run_options(given: Given) -> list[str]:
-    """Return the options for the arguments in `NODES` and `SOLVER`. The command itself checks their values."""
-    return [
-        *options({name: given.get(name, "") for name in ("processes", "namespace")}),
-        *(["--live"] if is_true(given, "live") else []),
-        *(f"--set={key}={given[key]}" for key in KEYS if given.get(key)),
-    ]
+    write_scenario(game, request.scenario)
+    if request.live or {"method", "steps"} & set(request.settings) or len(game.players) > _PAPER_PLAYERS:
+        return request
+    return replace(request, settings={**request.settings, "steps": "paper"})
 
 
 def options(given: Given) -> list[str]:
@@ -102,14 +133,11 @@ def is_true(given: Given, name: str) -> bool:
     return text in _TRUE
 
 
-def _integer(given: Given, name: str) -> int:
+def _whole(given: Given, name: str, least: int = 1) -> int:
     with inside(name):
         try:
-            return int(given[name])
+            number = int(given[name])
         except ValueError:
             raise GameError(f"expected a whole number, found {given[name]!r}") from None
-
-
-def _path(text: str) -> str:
-    """Expand `~`, which a shell leaves alone after `:=`, and keep a leading dash from looking like an option."""
-    return os.path.join(os.curdir, text) if text.startswith("-") else os.path.expanduser(text)
+        values.whole(number, least)
+        return number

@@ -35,11 +35,11 @@ def require_distinct(names: Iterable[str]) -> None:
             raise GameError(f"has the same ROS name as {seen[ros_name(name)]!r}; rename one", "name", player=name)
 
 
-def checked_namespace(namespace: str) -> str:
+def checked_namespace(namespace: str, argument: str = "--namespace") -> str:
     """Return the namespace with a leading slash."""
     tokens = namespace.strip("/").split("/") if namespace.strip("/") else []
     if not all(_TOKEN.fullmatch(token) for token in tokens) or len(namespace) > 80:
-        raise GameError(f"{namespace!r} is no ROS namespace: use up to 80 letters, digits, _ and /", "--namespace")
+        raise GameError(f"{namespace!r} is no ROS namespace: use up to 80 letters, digits, _ and /", argument)
     return "/" + "/".join(tokens)
 
 

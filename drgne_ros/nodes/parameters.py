@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import difflib
+from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import Any
 
@@ -10,31 +11,36 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from drgne_ros.game import values
 from drgne_ros.game.errors import GameError
-from drgne_ros.game.settings import KEYS, LOCAL_KEYS
-from drgne_ros.nodes.endpoint_node import lean_node_options
+from drgne_ros.game.settings import KEYS, LOCAL_KEYS, Settings
+from drgne_ros.nodes.log import warn
+from drgne_ros.nodes.names import ros_name
 from drgne_ros.nodes.runtime import ros
-from drgne_ros.protocol.endpoint import Endpoint
+from drgne_ros.nodes.signals import noted_signals
 
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_NEAR_MISS = 0.8  # difflib's likeness: `tolerence` and `timeout_s` reach it, `update_rate` and `data` do not
 
 
-def given_settings(ros_args: Sequence[str], node_names: Sequence[str], namespace: str) -> dict[str, Any]:
-    """Return the solver keys that `--ros-args` sets for any of some nodes, so that the plan can take them."""
+def given_settings(ros_args: Sequence[str], players: Sequence[str], namespace: str) -> dict[str, Any]:
+    """Return the solver keys that `--ros-args` sets for any player's node. Other parameters are not ours."""
     given: dict[str, tuple[Any, str]] = {}
-    with ros(ros_args) as runtime:
-        options = lean_node_options(runtime.context, namespace, parameters=False)
-        for name in takewhile(lambda _: not runtime.interrupted, node_names):
-            node = Node(name, automatically_declare_parameters_from_overrides=True, **options)
-            found = {key: entry.value for key, entry in node.get_parameters_by_prefix("").items()}
-            node.destroy_node()
-            for key, value in found.items():
-                if not key.startswith(_ROS_OWN) and given.setdefault(key, (value, name))[0] != value:
-                    raise GameError(f"is {given[key][0]} for {given[key][1]} and {value} for {name}; give one", key)
-    if runtime.interrupted:
+    others: set[str] = set()
+    with noted_signals() as signals, ros(ros_args) as runtime:
+        for name in takewhile(lambda _: not signals.came, map(ros_name, players)):
+            node = runtime.node(name, namespace, automatically_declare_parameters_from_overrides=True)
+            for key, entry in node.get_parameters_by_prefix("").items():
+                if key not in KEYS:
+                    others.add(key)
+                elif given.setdefault(key, (entry.value, name))[0] != entry.value:
+                    raise GameError(
+                        f"is {given[key][0]} for {given[key][1]} and {entry.value} for {name}; give one", key
+                    )
+    if signals.came:
         raise KeyboardInterrupt
-    return values.mapping({key: value for key, (value, _) in given.items()}, KEYS)
+    for key in sorted(others):
+        for meant in difflib.get_close_matches(key.lower(), KEYS, 1, _NEAR_MISS):
+            warn(f"the parameter {key!r} is not a solver key, and is ignored; did you mean {meant!r}?")
+    return {key: value for key, (value, _) in given.items()}
 
 
 class Parameters:
@@ -43,9 +49,9 @@ class Parameters:
     A change holds for the whole process: an arbitrator with the old `timeout` would end the run all the same.
     """
 
-    def __init__(self, showing: Sequence[Node], endpoints: Sequence[Endpoint]) -> None:
-        self._showing, self._endpoints = showing, endpoints
-        self._settings = self._shown = endpoints[0].settings
+    def __init__(self, showing: Sequence[Node], settings: Settings, adjust: Callable[[Settings], None]) -> None:
+        self._showing, self._adjust = showing, adjust
+        self._settings = self._shown = settings
         declarations = []
         for key, entry in KEYS.items():
             # Dynamic typing lets `1` stand for a real, and `5e-06`, which YAML 1.1 reads as text.
@@ -66,8 +72,7 @@ class Parameters:
             self._settings = self._settings.changed({each.name: each.value for each in parameters if each.name in KEYS})
         except GameError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        for endpoint in self._endpoints:
-            endpoint.adjust(self._settings)
+        self._adjust(self._settings)
         return SetParametersResult(successful=True)
 
     def tick(self) -> None:

@@ -2,26 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drgne_ros.game.errors import GameError
+from drgne_ros.game.errors import counted, printable
 from drgne_ros.game.result import Result
 from drgne_ros.nodes.names import NAMESPACE
 from drgne_ros.protocol.part import Part
 
-_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
-# Any of these shows that the user has chosen who may be reached.
-_DISCOVERY = (
-    "ROS_AUTOMATIC_DISCOVERY_RANGE",
-    "ROS_LOCALHOST_ONLY",
-    "ROS_DISCOVERY_SERVER",
-    *_PROFILES,
-)
-_LOCAL_PROCESSES = 32  # under LOCALHOST, a process announces itself to the ports of only so many
 _WORST_FIRST = ("interrupted", "timeout", "diverged", "infeasible", "iteration_limit", "converged")
 
 
@@ -34,7 +24,6 @@ class Options:
     state_dir: str | None = None
     record: bool = False
     progress: bool = True
-    ros_args: list[str] = field(default_factory=list)
     networked: bool = False  # whether some players run under another command, perhaps on another machine
 
 
@@ -44,24 +33,13 @@ def spread(parts: Sequence[Part], processes: int) -> list[Sequence[Part]]:
     return [parts[len(parts) * index // count : len(parts) * (index + 1) // count] for index in range(count)]
 
 
-def keep_to_localhost() -> None:
-    """Keep a run that is all on this machine off the network, unless the user's ROS settings decide."""
-    if not any(os.environ.get(name) for name in _DISCOVERY):
-        if os.environ.get("ROS_DISTRO") == "humble":
-            os.environ["ROS_LOCALHOST_ONLY"] = "1"
-        else:
-            os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-
-
-def require_discoverable(processes: int) -> None:
-    """Refuse more processes than can find each other, which would wait until their timeout."""
-    local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
-    if local and processes > _LOCAL_PROCESSES and not any(map(os.environ.get, _PROFILES)):
-        raise GameError(
-            f"at most {_LOCAL_PROCESSES} processes find each other while discovery stays on this machine;"
-            " use fewer, or set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
-            "--processes",
-        )
+def announcement(groups: Sequence[Sequence[Part]]) -> str:
+    """Return the line with which a run starts."""
+    parts = [part for group in groups for part in group]
+    players = counted(len(parts), "player node")
+    arbitrators = counted(sum(len(part.arbitrated) for part in parts), "arbitrator node")
+    processes = f"{len(groups)} process{'es' * (len(groups) > 1)}"
+    return printable(f"{parts[0].terms.name}: {players} and {arbitrators} in {processes}")
 
 
 def merged(results: Sequence[Result]) -> Result:

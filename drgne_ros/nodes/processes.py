@@ -1,122 +1,66 @@
-"""Start the processes of a run, wait for them, and join their results. It takes no part in the iteration."""
+"""Start the processes of `drgne run --processes N`, and wait for them."""
 
 from __future__ import annotations
 
-import json
-import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import asdict, replace
-from pathlib import Path
+from contextlib import closing, suppress
 
-import numpy as np
-
-from drgne_ros.game.errors import GameError
-from drgne_ros.game.result import Result, not_started
-from drgne_ros.nodes.plan import Options, merged
+from drgne_ros.game.result import Result
+from drgne_ros.nodes.jobs import Job, Jobs
+from drgne_ros.nodes.plan import Options
 from drgne_ros.nodes.shared_memory import segments_of, sweep
+from drgne_ros.nodes.signals import noted_signals
 from drgne_ros.plots.observer import Rows
 from drgne_ros.protocol.part import Part
-from drgne_ros.scenario.dumping import dump
-from drgne_ros.scenario.part_file import part_to_data
-from drgne_ros.scenario.reading import load_result
 
-_TO_STOP = 2.3  # seconds from asking a process to stop until it is killed
+_POLL = 0.05  # seconds
+_TO_STOP = 2.3  # seconds from asking a process to stop until it is killed, so that the command ends within three
 
 
 class Worker:
-    """One process, and the folder through which it gets its parts and gives its result."""
+    """The process that does a job."""
 
-    def __init__(self, number: int, parts: Sequence[Part], options: Options, root: Path) -> None:
-        self.number, self.parts, self.folder = number, parts, root / str(number)
-        self.folder.mkdir()
-        for index, part in enumerate(parts):
-            (self.folder / f"{index}.yaml").write_text(dump(part_to_data(part)), encoding="utf-8")
-        folders = [part.player.model.python and part.player.model.python.folder for part in parts]
-        options = replace(options, progress=options.progress and number == 1)
-        (self.folder / "job.json").write_text(
-            json.dumps({"options": asdict(options), "folders": folders, "parent": os.getpid()})
-        )
-        command = [sys.executable, "-m", "drgne_ros.nodes.worker", str(self.folder)]
+    def __init__(self, job: Job, ros_args: Sequence[str]) -> None:
+        self.job = job
+        self.segments: set[str] = set()
+        command = [sys.executable, "-m", "drgne_ros.cli", "work", str(job.folder), *ros_args]
         # The child inherits the mask: Ctrl-C while Python starts would print a traceback.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        self.segments: set[str] = set()
-
-    def death(self) -> str:
-        """Say which process this was, and how it ended."""
-        code, names = self.process.returncode, [repr(part.player.name) for part in self.parts]
-        how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}" if code else "was stopped"
-        players = ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-        return f"process {self.number} (pid {self.process.pid}, with {players}) died: it {how}"
-
-    def result(self) -> Result:
-        """Return what the process left, or a blank `interrupted` result."""
-        if (self.folder / "error.txt").exists():
-            raise GameError((self.folder / "error.txt").read_text(encoding="utf-8"))
-        if (self.folder / "result.json").exists():
-            return load_result(self.folder / "result.json")
-        return _blank(self.parts)
 
     def ended(self) -> bool:
         """Tell whether the process has exited, or has left its result and need only shut down."""
         if self.process.poll() is not None:
             return True
         self.segments |= segments_of(self.process.pid)
-        return (self.folder / "result.json").exists()
-
-    def failed(self) -> bool:
-        """Tell whether a process that has ended did so before the run did."""
-        return not (self.folder / "result.json").exists() or self.result().status == "interrupted"
-
-    def rows(self) -> Rows:
-        """Return what the process's observer saw."""
-        paths = {part.player.name: self.folder / f"{index}.npy" for index, part in enumerate(self.parts)}
-        return {name: {int(row[0]): row[1:] for row in np.load(path)} for name, path in paths.items() if path.exists()}
+        return self.job.has_result
 
 
-def run_processes(groups: Sequence[Sequence[Part]], options: Options) -> tuple[Result, Rows]:
+def run_processes(groups: Sequence[Sequence[Part]], options: Options, ros_args: Sequence[str]) -> tuple[Result, Rows]:
     """Run each group of parts in a process of its own. A signal, or one process's death, stops them all."""
-    signalled: list[int] = []
-    before = {
-        number: signal.signal(number, lambda got, _: signalled.append(got))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    with tempfile.TemporaryDirectory(prefix="drgne-") as root:
+    with noted_signals() as signals, closing(Jobs(groups, options, takes_parameters=False)) as jobs:
         workers: list[Worker] = []
-        dead = None
+        death = None
         try:
-            for number, parts in enumerate(groups, 1):
-                if not signalled:
-                    workers.append(Worker(number, parts, options, Path(root)))
+            for job in jobs.jobs:
+                if not signals.came:
+                    workers.append(Worker(job, ros_args))  # noqa: PERF401 - those that have started must be stopped
             waiting = list(workers)
-            while waiting and not signalled and dead is None:
-                time.sleep(0.1)
-                ended = [worker for worker in waiting if worker.ended()]
-                dead = next((worker for worker in ended if worker.failed()), None)
-                waiting = [worker for worker in waiting if worker not in ended]
+            while waiting and not signals.came and death is None:
+                time.sleep(_POLL)
+                for worker in [worker for worker in waiting if worker.ended()]:
+                    waiting.remove(worker)
+                    death = death or worker.job.death(worker.process.pid, worker.process.returncode)
         finally:
             _stop(workers)
-            for number, handler in before.items():
-                signal.signal(number, signal.SIG_IGN if signalled else handler)
-        results = [worker.result() for worker in workers] + [_blank(parts) for parts in groups[len(workers) :]]
-        result = merged(results)
-        result = replace(result, iterations=result.iterations or max(each.iterations for each in results))
-        if dead is not None and not signalled:
-            result = replace(result, status="interrupted", message=dead.death())
-        return result, {name: rows for worker in workers for name, rows in worker.rows().items()}
-
-
-def _blank(parts: Sequence[Part]) -> Result:
-    return not_started([part.player for part in parts], "interrupted", parts[0].terms.method)
+        return jobs.collect(None if signals.came else death)
 
 
 def _stop(workers: Sequence[Worker]) -> None:

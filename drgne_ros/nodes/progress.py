@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
-
-from drgne_ros.splitting.survey import UNKNOWN
 
 
 class Progress:
@@ -24,11 +23,11 @@ class Progress:
         if now < self._due:
             return
         self._due = now + self._interval
-        line = f"iteration {iteration}" + (f"  residual {residual:.1e}" if residual < UNKNOWN else "") + note
+        line = f"iteration {iteration}" + (f"  residual {residual:.1e}" if math.isfinite(residual) else "") + note
         if self._terminal:
             print(f"\r{line[:70]}  {now - self._started:.1f} s\x1b[K\r", end="", file=sys.stderr, flush=True)
         elif line != self._last:
-            print(f"{line}  {now - self._started:.0f} s", file=sys.stderr, flush=True)
+            print(f"{line}  {now - self._started:.0f} s\n", end="", file=sys.stderr, flush=True)
         self._last = line
 
     def close(self) -> None:

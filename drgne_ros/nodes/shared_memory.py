@@ -1,4 +1,4 @@
-"""Remove the shared-memory files that Fast DDS leaves when one of our processes is killed.
+"""The shared-memory files of Fast DDS: which a process holds, and removing those that a killed one has left.
 
 A process holds a lock on `<file>_el` or `<file>_sl` for as long as it uses `<file>`, so a lock
 that can be taken marks a file that nobody uses.

@@ -8,10 +8,10 @@ from time import monotonic
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.node import Node
 
 from drgne_ros.nodes.diagnostics import PREFIX, TOPIC
 from drgne_ros.nodes.runtime import ros
+from drgne_ros.nodes.signals import noted_signals
 from drgne_ros.protocol.health import Health
 
 
@@ -35,7 +35,6 @@ def watch(namespace: str, ros_args: Sequence[str], show: Callable[[dict[str, Sig
                 health = Health(status.level[0], status.message, {pair.key: pair.value for pair in status.values})
                 seen[status.name.removeprefix(prefix)] = Sighting(health, status.hardware_id, monotonic())
 
-    with ros(ros_args) as runtime:
-        node = runtime.add(Node("drgne_status", context=runtime.context, start_parameter_services=False))
-        node.create_subscription(DiagnosticArray, TOPIC, on_report, 100)
-        runtime.spin(0.25, lambda: show(seen))
+    with noted_signals() as signals, ros(ros_args) as runtime:
+        runtime.node("drgne_status").create_subscription(DiagnosticArray, TOPIC, on_report, 100)
+        runtime.spin(0.25, lambda: signals.came or show(seen))

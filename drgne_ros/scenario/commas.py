@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+from drgne_ros.game import limits
 from drgne_ros.game.errors import GameError, Key
 from drgne_ros.scenario.faults import follow
+from drgne_ros.scenario.scalars import Table
 
 TIGHT = re.compile(r",(?<=\d,)\d", re.ASCII)  # text without this has no decimal comma
 NAME_LISTS = ("edges", "names")
@@ -76,6 +78,8 @@ def _related(path: tuple[Key, ...]) -> Iterator[tuple[Key, ...]]:
 
 def _pairs(node: Any, path: tuple[Key, ...]) -> Iterator[tuple[tuple[Key, ...], str]]:
     """Yield each list whose entries pair off as numbers with decimal commas, with its first pair."""
+    if isinstance(node, Table) and node.end - node.start <= limits.CHARACTERS:
+        node = node.spelt()
     if isinstance(node, list) and node and all(isinstance(entry, str) for entry in node):
         pairs = [",".join(node[start : start + 2]) for start in range(0, len(node), 2)]
         if all(map(is_decimal, pairs)):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import logging
 import os
-import re
 
 from drgne_ros.game import limits
 from drgne_ros.game.errors import GameError, printable
@@ -25,13 +24,13 @@ _ZEROS = {  # which bytes of a run of ASCII characters are zero
     (True, False, True, False): "utf-16-be",
 }
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # zip (xlsx, ods), xls, gzip
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_CONTROLS = [chr(code) for code in range(1, 32) if chr(code) not in "\t\n\r"]
 
 
-def read_text(path: FilePath) -> str:
+def read_text(path: FilePath, most_bytes: int = limits.CHARACTERS) -> str:
     """Return a file's text, with no byte-order mark and with every line ended by a line feed."""
     with in_file(path):
-        content = _read_bytes(path)
+        content = _read_bytes(path, most_bytes)
         if content.startswith(_ARCHIVES):
             raise GameError("this is a binary file, a workbook or an archive, not text; save it as plain text")
         marked = _marked_encoding(content)
@@ -45,13 +44,13 @@ def read_text(path: FilePath) -> str:
         return text
 
 
-def _read_bytes(path: FilePath) -> bytes:
+def _read_bytes(path: FilePath, most: int) -> bytes:
     pieces = []
     try:
         with open(os.path.expanduser(path), "rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe, whose size shows only in reading
             done = 0
-            while max(size, done) <= limits.FILE_BYTES and (piece := file.read(2**18)):
+            while max(size, done) <= most and (piece := file.read(max(size - done, 2**18))):
                 pieces.append(piece)
                 done += len(piece)
     except FileNotFoundError:
@@ -60,8 +59,8 @@ def _read_bytes(path: FilePath) -> bytes:
         raise GameError("this is a folder, not a file") from None
     except (OSError, ValueError) as error:
         raise GameError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if max(size, done) > limits.FILE_BYTES:
-        raise GameError(f"the file is too large; the limit is {limits.FILE_BYTES / 2**20:g} MiB")
+    if max(size, done) > most:
+        raise GameError(f"the file is too large; the limit is {most / 2**20:g} MiB")
     return b"".join(pieces)
 
 
@@ -110,7 +109,8 @@ def _tidy(text: str) -> str:
 def _require_text(text: str) -> None:
     if "\0" in text:
         raise GameError("this is a binary file, not text")
-    if found := _CONTROL.search(text):
-        raise LineError(f"the control character {found[0]!r} does not belong in text", line_at(text, found.start()))
+    if found := [at for at in map(text.find, _CONTROLS) if at >= 0]:  # several times faster than one pattern
+        at = min(found)
+        raise LineError(f"the control character {text[at]!r} does not belong in text", line_at(text, at))
     if not text or text.isspace():
         raise GameError("the file is empty")

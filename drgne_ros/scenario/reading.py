@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
+from drgne_ros.game import limits
 from drgne_ros.game.errors import GameError, Key
 from drgne_ros.game.game import Game
 from drgne_ros.game.player import Player
@@ -16,6 +17,7 @@ from drgne_ros.scenario.decoding import read_text
 from drgne_ros.scenario.faults import FilePath, follow, in_file
 
 T = TypeVar("T")
+_OPENS_AS_JSON = re.compile(r"\s*([{\[]|//|/\*)")
 
 
 def load(path: FilePath) -> Game:
@@ -42,18 +44,19 @@ def read(path: FilePath, build: Callable[[Any], T]) -> T:
     """Return `build(data)` for the data in a YAML or JSON file, and give any `GameError` its line.
 
     Numbers arrive as the text that spelt them, for `game.values` to read, and fields left empty
-    as None. Only what is under `cost.args` arrives as Python numbers and booleans.
+    as None. Only what is under `cost.args` arrives as Python numbers and booleans. A large matrix
+    may arrive already read, in a form that `game.matrices.read` takes.
     """
-    text = read_text(path)
+    text = read_text(path, limits.FILE_BYTES)
     with in_file(path):
-        data, is_json = _parse(text, os.fspath(path).lower().endswith(".json"))
+        data, document = _parse(text, os.fspath(path).lower().endswith(".json"))
         if isinstance(data, dict):
             data.pop("$schema", None)  # for editors
         try:
             return build(scalars.settle(data))
         except GameError as error:
             if error.source is None and error.path:
-                line_of = partial(json_syntax.line_of, text) if is_json else yaml_syntax.Locator(text).line_of
+                line_of = (document or yaml_syntax.Locator(text)).line_of
                 if (line := line_of(error.path)) is not None:
                     error.source = f"{os.fspath(path)}:{line}"
                 error.player = error.player or _player_at(error.path, data)
@@ -61,15 +64,17 @@ def read(path: FilePath, build: Callable[[Any], T]) -> T:
             raise
 
 
-def _parse(text: str, named_json: bool) -> tuple[Any, bool]:
-    """Return the data, and whether it was JSON. The content decides; the name only breaks a tie."""
-    if text.lstrip().startswith(("{", "[", "//", "/*")):
+def _parse(text: str, named_json: bool) -> tuple[Any, json_syntax.Document | None]:
+    """Return the data, and its document if it is JSON. The content decides; the name only breaks a tie."""
+    if _OPENS_AS_JSON.match(text):
         try:
-            return json_syntax.parse(text), True
+            document = json_syntax.Document(text)
+            return document.data, document
         except json_syntax.NotJson:
             if named_json:
                 raise
-    return yaml_syntax.parse(text), False
+    limits.require_short(len(text), "a YAML file")
+    return yaml_syntax.parse(text), None
 
 
 def _player_at(path: Sequence[Key], data: Any) -> str | None:

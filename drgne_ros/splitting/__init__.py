@@ -1,1 +1,1 @@
-"""The mathematics: updates, step sizes, convergence conditions, scaling and residuals."""
+"""The edge form: channels, the players' step, the edges' step, weights and acceleration. See docs/method.md."""

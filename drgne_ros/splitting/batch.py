@@ -1,111 +1,139 @@
-"""The data of some players, stacked. A node is a batch of one, and `solve` a batch of all."""
+"""The data of some players, stacked. A node is a batch of one, and `solve` a batch of all.
+
+A *slot* is one player's hold on one channel. Slots are stacked as variables are, player after player.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from drgne_ros.game.model import diagonal
+from drgne_ros.game.matrices import Csc, Csr
 from drgne_ros.game.player import Player
-from drgne_ros.game.values import Array
-from drgne_ros.local.exact import is_separable
-from drgne_ros.splitting.blocks import Blocks, Map, linear_map
-from drgne_ros.splitting.terms import Terms
+from drgne_ros.game.terms import Terms
+from drgne_ros.game.values import Array, Indices
+from drgne_ros.local.shown import View
+from drgne_ros.splitting.channels import NONE, Kinds, first_market
+from drgne_ros.splitting.layout import Place
 
-_WELL_CONDITIONED = 0.02  # the rescaled eta at which the distance to the equilibrium is 50 residuals
+Triplets = tuple[Indices, Indices, Array]  # rows, columns and values
+
+
+def _triplets(matrix: Csr | Csc) -> Triplets:
+    major = np.repeat(np.arange(len(matrix.indptr) - 1), matrix.indptr[1:] - matrix.indptr[:-1])
+    return (major, matrix.indices, matrix.data) if matrix.format == "csr" else (matrix.indices, major, matrix.data)
+
+
+def _assembled(blocks: Sequence[Triplets], shape: tuple[int, int]) -> Csr:
+    rows, columns, entries = map(np.concatenate, zip((NONE, NONE, np.zeros(0)), *blocks, strict=True))
+    return Csr((entries, (rows, columns)), shape=shape)
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
 
 
 class Batch:
-    """Decisions are stacked in one vector. Shared states have a row for each player."""
+    """`influence` has a row for each slot, which says how the channel's value pushes the holder's variables.
 
-    def __init__(self, players: Sequence[Player], degrees: Array, terms: Terms) -> None:
-        self.players, self.degrees, self.terms = players, degrees, terms
-        sizes = [player.size for player in players]
-        self.starts = np.cumsum([0, *sizes[:-1]])
-        self.slices = [slice(start, start + size) for start, size in zip(self.starts.tolist(), sizes, strict=True)]
-        self.owner = np.repeat(np.arange(len(players)), sizes)
-        self.uses = np.concatenate([player.uses for player in players], axis=1)
-        self.trades = np.concatenate([player.trades for player in players], axis=1)
-        self.lower = np.concatenate([player.lower for player in players])
-        self.upper = np.concatenate([player.upper for player in players])
-        self.background = np.array([player.background for player in players])
-        self.coupling = np.concatenate([self.trades[terms.markets], self.uses])  # the dual rows
+    That row is the holder's `uses` for a shared row, its `trades` for a market, a column of its `coupling` for
+    another player's variable, and empty for a relay or an own variable.
+    """
 
-        # The aggregative method moves half of the price's curvature into the dual rows.
-        slope = terms.price.slope
-        self.own_slope = 2 * slope if terms.full else slope
-        quadratic = np.concatenate([diagonal(player.model.quadratic) for player in players])
-        self.curvature = quadratic + self.own_slope @ self.trades**2
-        self.trades_apart: Array = np.all(self.by_player((self.trades[slope != 0] != 0) * 1.0) <= 1, axis=1)
-        linear = np.concatenate([player.model.linear for player in players])
-        self.linear = linear + terms.price.offset @ self.trades
-        self.use_sizes, self.largest_linear = np.abs(self.uses), float(np.abs(self.linear).max())
+    def __init__(self, terms: Terms, players: Sequence[Player], places: Sequence[Place]) -> None:
+        self.terms, self.players, self.places = terms, players, places
+        self.models = models = [player.model for player in players]
+        self.variables = _slices([model.size for model in models])
+        self.slots = _slices([len(place.channels) for place in places])
+        self.size = self.variables[-1].stop
+        self.lower = np.concatenate([model.lower for model in models])
+        self.upper = np.concatenate([model.upper for model in models])
 
-    def by_player(self, table: Array) -> Array:
-        """Sum a table's columns over each player's variables, giving a row for each player."""
-        return np.add.reduceat(table, self.starts, axis=-1).T
+        self.channel = np.concatenate([place.channels for place in places])  # of each slot
+        self.channels, self.which = np.unique(self.channel, return_inverse=True)
+        holders = [place.holders[np.searchsorted(place.scope, place.channels)] for place in places]
+        self.kinds = Kinds(terms, self.channel, np.concatenate(holders), places[0].merged)
+        self.influence = _assembled(list(self._influences()), (len(self.channel), self.size))
+        self.background = np.zeros(len(self.channel))
+        self.linear = np.concatenate([model.linear for model in models])
+        own_slots, own_variables = [NONE], [NONE]
+        for model, place, slots, variables in zip(models, places, self.slots, self.variables, strict=True):
+            rows = place.channels[: np.searchsorted(place.channels, terms.shared.count)]
+            self.background[slots][: len(rows)] = model.background[rows]
+            if model.trades.nnz:
+                markets, columns, entries = _triplets(model.trades)
+                self.linear[variables] += np.bincount(columns, entries * terms.price.offset[markets], model.size)
+            if place.variables:
+                span = next(span for span in place.spans if span.name == place.name)
+                own = np.arange(*np.searchsorted(place.channels, [span.start, span.start + span.size]))
+                own_slots.append(slots.start + own)
+                own_variables.append(variables.start + place.channels[own] - span.start)
+        self.own_slots, self.own_variables = np.concatenate(own_slots), np.concatenate(own_variables)
+        self.quadratic = self.block_diagonal([model.quadratic for model in models])
 
-    @cached_property
-    def curved(self) -> bool:
-        """Whether every variable has a known curvature above zero."""
-        return self.curvature.min() > 0 and not any(player.model.python for player in self.players)
+    def _influences(self) -> Iterator[Triplets]:
+        for model, place, slots, variables in zip(self.models, self.places, self.slots, self.variables, strict=True):
+            blocks = [(0, _triplets(model.uses))]
+            if model.trades.nnz and len(place.merged) < self.terms.price.count:
+                blocks.append((first_market(self.terms), _triplets(model.trades)))
+            starts = {span.name: span.start for span in place.spans} if model.coupling else {}
+            blocks += [(starts[name], _triplets(block.T)) for name, block in model.coupling.items()]
+            for first, (rows, columns, entries) in blocks if len(place.channels) else ():
+                at = np.searchsorted(place.channels, first + rows)
+                held = place.channels.take(at, mode="clip") == first + rows  # a row without limits has no channel
+                yield slots.start + at[held], variables.start + columns[held], entries[held]
 
-    @cached_property
-    def separable(self) -> bool:
-        """Whether all sets and hinges treat each variable on its own."""
-        return all(is_separable(player.model) for player in self.players)
-
-    @cached_property
-    def strictness(self) -> Array:
-        """How much more each variable's error counts: along a nearly flat direction it means a long way."""
-        terms = self.terms
-        etas = np.full(len(self.players), terms.eta)
-        for index, player in enumerate(() if terms.full else self.players):
-            diagonal_only = player.model.quadratic.ndim == 1 and self.trades_apart[index]
-            entries = self.curvature[self.slices[index]]
-            if not diagonal_only and player.model.python is None and player.size <= 500 and entries.min() > 0:
-                unit = entries**-0.5
-                etas[index] = np.linalg.eigvalsh(player.hessian(self.own_slope) * unit * unit[:, None])[0]
-        most = min(1e3, max(1.0, terms.settings.tolerance / 1e-10))  # rounding errors must stay below the tolerance
-        return np.clip(_WELL_CONDITIONED / np.where(etas > 1e-9, etas, 1.0), 1.0, most)[self.owner]
-
-    @cached_property
-    def blocks(self) -> Blocks:
-        """The dual rows' matrices, acting on flattened shared states."""
-        return Blocks(self.coupling, self.owner, self.terms.width)
-
-    @cached_property
-    def columns(self) -> Array:
-        """Where the stacked decisions stand in y."""
-        spans = (self.terms.slices[player.name] for player in self.players)
-        return np.concatenate([np.arange(span.start, span.stop) for span in spans])
+    def block_diagonal(self, blocks: Sequence[Csr]) -> Csr:
+        """Return one matrix for each player, each in rows of its own and in the columns of its variables."""
+        if len(blocks) == 1:
+            return blocks[0]
+        lengths = np.concatenate([block.indptr[1:] - block.indptr[:-1] for block in blocks])
+        columns = np.concatenate([block.indices + own.start for block, own in zip(blocks, self.variables, strict=True)])
+        arrays = np.concatenate([block.data for block in blocks]), columns, np.append(0, np.cumsum(lengths))
+        return Csr(arrays, shape=(len(lengths), self.size))
 
     @cached_property
-    def own(self) -> Array:
-        """Where the stacked decisions stand in the flattened shared states: the paper's R."""
-        return self.owner * self.terms.width + self.columns
+    def own_rows(self) -> Csr:
+        """The matrices of the players' own rows."""
+        return self.block_diagonal([model.rows for model in self.models])
 
     @cached_property
-    def cross(self) -> Map:
-        """Maps the estimates y, a row for each player, to the gradients of the terms with other players."""
-        terms, size = self.terms, len(self.owner)
-        rows, columns, entries = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
-        for index, player in enumerate(self.players):
-            for name, block in player.model.coupling.items():
-                row, column = np.nonzero(block)
-                rows.append(row + self.starts[index])
-                columns.append(column + terms.slices[name].start + index * terms.variables)
-                entries.append(block[row, column])
-        shape = (size, len(self.players) * terms.variables)
-        coupled = linear_map(np.concatenate(rows), np.concatenate(columns), np.concatenate(entries), shape)
-        if terms.trades is None:
-            return lambda estimates: coupled(estimates.ravel())
-        sloped = (terms.price.slope[:, None] * terms.trades).T
-        priced = Blocks(self.trades, self.owner, terms.price.count).transposed
-        rivals = np.ones((len(self.players), terms.variables))
-        rivals[self.owner, self.columns] = 0.0
-        if len(entries) == 1:
-            return lambda estimates: priced((estimates * rivals).dot(sloped).ravel())
-        return lambda estimates: coupled(estimates.ravel()) + priced((estimates * rivals).dot(sloped).ravel())
+    def influence_sizes(self) -> Csr:
+        """The absolute values of `influence`."""
+        return abs(self.influence)
+
+    @cached_property
+    def influence_squares(self) -> Csr:
+        """The squared entries of `influence`."""
+        return self.influence.power(2)
+
+    @cached_property
+    def views(self) -> dict[int, View]:
+        """Where each player with a Python cost finds the others among the slots."""
+        views = {}
+        for index, (model, place) in enumerate(zip(self.models, self.places, strict=True)):
+            if model.python:
+                others, first = [span for span in place.spans if span.name != place.name], self.slots[index].start
+                slices = {}
+                for span in others:
+                    start, stop = np.searchsorted(place.channels, [span.start, span.start + span.size]).tolist()
+                    if span.name in place.reads and stop - start == span.size:
+                        slices[span.name] = slice(first + start, first + stop)
+                views[index] = View(place.name, tuple(span.name for span in others), slices)
+        return views
+
+    def by_channel(self, by_slot: Array) -> Array:
+        """Add up the slots of each channel in `channels`."""
+        return np.bincount(self.which, by_slot, len(self.channels)).astype(float, copy=False)
+
+    def at_own_slots(self, by_variable: Array) -> Array:
+        """Return a number for each slot: an own variable's entry, and 0 elsewhere."""
+        by_slot = np.zeros(len(self.channel))
+        by_slot[self.own_slots] = by_variable[self.own_variables]
+        return by_slot
+
+    def split(self, stacked: Array) -> dict[str, Array]:
+        """Return each player's piece of stacked variables."""
+        return {player.name: stacked[own] for player, own in zip(self.players, self.variables, strict=True)}

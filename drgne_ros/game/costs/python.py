@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
-import os
 import re
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -14,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from drgne_ros.game import values
+from drgne_ros.game.costs.importing import modules_beside
 from drgne_ros.game.errors import CostError, GameError, counted
 from drgne_ros.game.model import Model, Others
 from drgne_ros.game.values import Array
@@ -40,8 +38,8 @@ class PythonCost:
     """A user's object with `value` and either `gradient` or `solve`, called behind checks.
 
     `source` is `module:Name`, a class, or the object itself. The module is imported at the first
-    use, so splitting or converting a scenario imports nothing. `folder` is searched after Python's
-    own path.
+    use, so splitting or converting a scenario imports nothing. `folder` is the scenario's, if there
+    is one; `importing.Home` says where a module is looked for.
     """
 
     def __init__(self, source: Any, args: Any, size: int, player: str) -> None:
@@ -59,11 +57,15 @@ class PythonCost:
     @cached_property
     def target(self) -> Any:
         """The user's object."""
-        made: Any = self.source
         if isinstance(self.source, str):
-            made = self._guarded(f"importing {made}", self._import)
-        if isinstance(made, type) or not hasattr(made, "value"):
-            made = self._guarded("building the cost", lambda: made(**self.args))
+            module, name = self.source.split(":")
+            with modules_beside(self.folder) as home:
+                found = self._guarded(
+                    f"importing {self.source}", lambda: reduce(getattr, name.split("."), home.module(module))
+                )
+                made = self._built(found)
+        else:
+            made = self._built(self.source)
         if not hasattr(made, "value") or not (hasattr(made, "gradient") or hasattr(made, "solve")):
             raise self._error("the object needs value(own, others), and gradient(own, others) or solve(problem)")
         return made
@@ -99,10 +101,10 @@ class PythonCost:
             raise self._error("only a cost given as module:Name can be written to a file")
         return self.source
 
-    def _import(self) -> Any:
-        module, name = self.source.split(":")
-        sys.path.extend(path for path in (self.folder, os.getcwd()) if path and path not in sys.path)
-        return reduce(getattr, name.split("."), importlib.import_module(module))
+    def _built(self, source: Any) -> Any:
+        if isinstance(source, type) or not hasattr(source, "value"):
+            return self._guarded("building the cost", lambda: source(**self.args))
+        return source
 
     def _numbers(self, what: str, call: Callable[[], Any], size: int) -> Array:
         result = self._guarded(what, lambda: np.asarray(call()))

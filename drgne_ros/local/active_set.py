@@ -1,0 +1,182 @@
+"""An active set of a program, and Newton's step to the point at which it holds."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drgne_ros.game.values import Array, Indices
+from drgne_ros.local.kkt import Kkt
+from drgne_ros.local.pieces import ALL, SoftPieces, Stairs
+from drgne_ros.local.program import Entries, Program
+
+# Of a resting form, against its give with no other form resting. It stands well clear of a pivot's rounding, and each
+# further step shrinks the error that it causes by as much.
+SLACK = 1e-13
+_NOISE = 1e-14  # of the summed sizes of an equation's terms: a smaller miss is rounding
+_SPILL = 1e-3  # the share of a player's largest move that counts among the terms of each of its equations
+_FORCED = 1e-8  # and the share of the move that its linear cost alone would cause, for a step that is all zeros
+
+
+class Guess(NamedTuple):
+    """An active set with a point: the pieces, the soft rows' sides, and the step followed by the forms' forces."""
+
+    piece: Indices
+    side: Indices
+    unknowns: Array
+
+
+class ActiveSet:
+    """One piece for each variable, each form (a row or a wide hinge) and each soft row, in that order.
+
+    After `measure`, `position` is where each is along its piece: its force if it rests on a knot, else its level.
+    `miss` is the error in the equations of the free variables and the resting forms. Steps start from the last point,
+    so each refines the one before, and the factors' own error never stays in an answer.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program, size = program, program.size
+        self.stairs, self.forms = Stairs.of(program, with_rows=True)
+        self.soft, self.kkt = SoftPieces(program), Kkt(program, self.forms)
+        self.count = count = size + len(self.forms.lengths)  # of the variables and forms
+        levels = self.forms.above(program.soft)
+        self.owner = np.concatenate([program.owner, program.owner[levels.column[levels.starts]]])
+
+        # One product gives the levels and the quadratic's gradient, and a second adds the forces to that gradient.
+        spread = levels.above(program.quadratic)
+        self._spread, self._spread_size = spread.matrix(size), _absolute(spread).matrix(size)
+        self._gather, self._gather_size = levels.matrix(size).T, _absolute(levels).matrix(size).T
+        self._is_variable = np.arange(count) < size
+
+        self.weights, self.linear = np.zeros(size), np.zeros(size)
+        self.offset = np.zeros(len(program.soft_rows))
+        self.shift = np.zeros(count - size)  # added to the forms' levels, to reconcile rows that disagree by rounding
+        self.slack, self._factored = SLACK, False
+        self.unknowns = np.zeros(count)
+        self.piece = self.stairs.locate(np.zeros(count), np.ones(count))
+        self.piece += (self.stairs.chain[self.piece + 1] == 0) & (self.piece == self.stairs.first)  # start free
+        self.rests = self.takes_part = np.zeros(count, dtype=bool)
+        self.held = self.miss = self.miss_noise = np.zeros(count)
+        self.low = self.high = self.position = self.noise = self.level = np.zeros(len(self.owner))
+        self.gradient = np.zeros(size)
+        self._force = np.zeros(len(self.owner) - size)
+
+    def guess(self) -> Guess:
+        """Return a copy of the present state."""
+        return Guess(self.piece.copy(), self.soft.side.copy(), self.unknowns.copy())
+
+    def adopt(self, guess: Guess) -> None:
+        """Go to a state."""
+        self.piece, self.unknowns = guess.piece.copy(), guess.unknowns.copy()
+        self.soft.turn(ALL, guess.side)
+        self._hold()
+
+    def reweigh(self, weights: Array, give: Array) -> None:
+        """Set the weights of the variables and the give of the soft rows."""
+        self.weights = weights
+        self.soft.reweigh(give)
+        self._hold()
+
+    def loosen(self, slack: float) -> None:
+        """Set the slack of the resting forms."""
+        self._factored &= slack == self.slack
+        self.slack = slack
+
+    def move(self, which: Indices, direction: Indices) -> None:
+        """Put variables, forms and soft rows on the next piece up (1) or down (-1)."""
+        hard = which < self.count
+        self.piece[which[hard]] += direction[hard]
+        rows = which[~hard] - self.count
+        if len(rows):
+            self.soft.turn(rows, self.soft.side[rows] + direction[~hard])
+        self._hold()
+
+    def _hold(self) -> None:
+        chain = self.stairs.chain
+        self.rests, self.held = self.stairs.rests(self.piece), chain[self.piece]
+        self.takes_part = self.rests != self._is_variable
+        self.low = np.concatenate([chain[self.piece - 1], self.soft.low])
+        self.high = np.concatenate([chain[self.piece + 1], self.soft.high])
+        self.unknowns = np.where(self.takes_part, self.unknowns, self.held)
+        self._factored = False
+
+    def evaluate(self) -> None:
+        """Compute the levels, the gradient and `miss` at the present point."""
+        size, count = self.program.size, self.count
+        step = self.unknowns[:size]
+        spread = self._spread @ step
+        self.level = level = np.concatenate([step, spread[:-size]])
+        level[size:count] += self.shift
+        level[count:] += self.offset
+        self._force = np.concatenate([self.unknowns[size:], self.soft.slope * (level[count:] - self.soft.anchor)])
+        self.gradient = spread[-size:] + self.weights * step + self.linear + self._gather @ self._force
+        self.miss = (np.concatenate([-self.gradient, level[size:count]]) - self.held) * self.takes_part
+
+    def scale(self) -> None:
+        """Bring the variables' units up to date without factoring."""
+        self.kkt.hessian(self.weights, self.soft.slope)
+
+    def step(self) -> None:
+        """Take Newton's step from the point that was evaluated last, and measure the new one."""
+        if not self._factored:
+            self.kkt.factor(self.weights, self.soft.slope, self.takes_part, self.slack)
+            self._factored = True
+        size, right = self.program.size, self.miss.copy()
+        # Chasing rounding would make the forces of forms that depend on each other drift apart.
+        right[size:] *= -1.0 * (np.abs(right[size:]) > self.miss_noise[size:])
+        self.unknowns = self.unknowns + self.kkt.solve(right)
+        self.measure()
+
+    def measure(self) -> None:
+        """Evaluate, and compute `position`, and the rounding in it and in `miss`."""
+        self.evaluate()
+        program, size, count, unit = self.program, self.program.size, self.count, self.kkt.unit
+        step, linear = np.abs(self.unknowns[:size]), np.abs(self.linear)
+        largest = np.maximum.reduceat(step / unit + _FORCED * linear * unit, program.starts)
+        step += _SPILL * largest[program.owner] * unit
+        spread = self._spread_size @ step
+        level = np.concatenate([step, spread[:-size]])
+        level[count:] += np.abs(self.offset)
+        force = np.abs(self._force)
+        force[count - size :] += self.soft.slope * level[count:]
+        gradient = spread[-size:] + self.weights * step + linear + self._gather_size @ force
+        self.miss_noise = _NOISE * np.concatenate([gradient, level[size:count]])
+
+        self.position, self.noise = self.level.copy(), _NOISE * level
+        np.copyto(self.position[:count], np.concatenate([-self.gradient, self.unknowns[size:]]), where=self.rests)
+        np.copyto(self.noise[:size], self.miss_noise[:size], where=self.rests[:size])
+        self.noise[size:count] *= ~self.rests[size:]
+
+    def strays(self) -> tuple[Indices, Indices]:
+        """Return those that are off their pieces by more than rounding, and in which direction."""
+        position = self.position
+        which = np.flatnonzero(np.maximum(self.low - position, position - self.high) > self.noise)
+        if len(which):
+            which = which[self._clear(which)]
+        return which, np.where(position[which] > self.high[which], 1, -1)
+
+    def _clear(self, which: Indices) -> np.ndarray:
+        """Tell which strays remain once a resting form's force may be off by what all its variables hide."""
+        size, forms = self.program.size, self.forms
+        clear = np.ones(len(which), dtype=bool)
+        resting = (which >= size) & (which < self.count)
+        resting[resting] = self.rests[which[resting]]
+        if resting.any():
+            hidden = np.minimum.reduceat(self.miss_noise[forms.column] / np.abs(forms.value), forms.starts)
+            which = which[resting]
+            off = np.maximum(self.low[which] - self.position[which], self.position[which] - self.high[which])
+            clear[resting] = off > hidden[which - size]
+        return clear
+
+    def misses(self) -> np.ndarray:
+        """Tell which equations are missed by more than rounding."""
+        return ~(np.abs(self.miss) <= self.miss_noise)
+
+    def form_give(self) -> Array:
+        """Return how far each form's level yields to a unit of force, with nothing else in the way."""
+        return self.forms.sums((self.forms.value * self.kkt.unit[self.forms.column]) ** 2)
+
+
+def _absolute(entries: Entries) -> Entries:
+    return entries._replace(value=np.abs(entries.value))

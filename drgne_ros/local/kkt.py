@@ -1,0 +1,124 @@
+"""The linear system of one active set, factored as a band where it has one and by SuperLU where it has not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.sparse import csc_matrix, csr_matrix
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from drgne_ros.game.values import Array, Indices
+from drgne_ros.local.program import Entries, Program, ranges, summed
+
+_SHORT = 8  # entries up to which a soft row is multiplied out into the Hessian; a longer one would fill it
+_NARROW = 40  # the half width up to which LAPACK's band solver beats SuperLU on a sparse matrix
+_FILLED = 0.5  # a wider band still does if this share of it is filled
+_PIVOT = 0.1  # SuperLU keeps a diagonal pivot that is this share of the best, so that dense rows cause no fill
+_FAINT = 1e-8  # of a variable's whole curvature: the least by which it is scaled, should long rows supply it all
+
+
+class Kkt:
+    """`[[H, A'], [A, -slack]]` for the free variables and the resting forms, scaled to a unit diagonal and unit rows.
+
+    The pattern is that of all variables and forms, so it is ordered once. Those that take no part get a row of the
+    identity. The slack is tiny, and keeps the matrix regular when resting forms depend on each other. Long soft rows
+    are further unknowns, which callers do not see.
+    """
+
+    def __init__(self, program: Program, forms: Entries) -> None:
+        size, soft = program.size, program.soft
+        self._size, self._visible = size, size + len(forms.lengths)
+        self._long = soft.lengths > _SHORT
+        self._border = forms.above(soft.where(self._long))
+        self._border_row = self._border.row
+        self._total = size + len(self._border.lengths)
+
+        entry = np.flatnonzero(np.repeat(~self._long, soft.lengths))
+        row = soft.row[entry]
+        left, right = np.repeat(entry, soft.lengths[row]), ranges(soft.starts[row], soft.lengths[row])
+        quadratic = program.quadratic
+        keys = [np.arange(size) * (size + 1), quadratic.row * size + quadratic.column]
+        keys, place = np.unique(np.concatenate([*keys, soft.column[left] * size + soft.column[right]]), False, True)
+        self._diagonal, folded = place[:size], size + len(quadratic.value)
+        self._quadratic = summed(place[size:folded], quadratic.value, len(keys))
+        products = Entries(soft.lengths**2 * ~self._long, place[folded:], soft.value[left] * soft.value[right])
+        self._fold = products.matrix(len(keys)).T  # from the soft rows' slopes to the Hessian's entries
+
+        rim, corner = size + self._border_row, np.arange(size, self._total)
+        self._rows = np.concatenate([keys // size, rim, self._border.column, corner])
+        self._columns = np.concatenate([keys % size, self._border.column, rim, corner])
+        self._on_diagonal = np.concatenate([self._diagonal, len(self._rows) - len(corner) + np.arange(len(corner))])
+        pattern = csr_matrix((np.ones(len(self._rows)), (self._rows, self._columns)), shape=(self._total,) * 2)
+        self._order = reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.int64)
+        self._rank = np.argsort(self._order)
+        down, across = self._rank[self._rows], self._rank[self._columns]
+        self._width = int(np.abs(down - across).max())
+        self._banded = self._width <= _NARROW or len(down) >= _FILLED * self._width * self._total
+        self._band_place = across * (3 * self._width + 1) + 2 * self._width + down - across
+
+        self._scale = np.zeros(self._total)
+        self._back_solve: Callable[[Array], Array] = np.copy
+        self.unit = np.ones(size)  # of each variable: 1 / sqrt(curvature)
+
+    def hessian(self, weights: Array, slopes: Array) -> Array:
+        """Return the entries of H for these slopes of the soft rows, and set `unit`."""
+        hessian = self._quadratic + self._fold @ slopes
+        hessian[self._diagonal] += weights
+        curvature = np.abs(hessian[self._diagonal])
+        if self._total > self._visible:
+            slope = np.concatenate([np.zeros(self._visible - self._size), slopes[self._long]])[self._border_row]
+            curvature += _FAINT * summed(self._border.column, slope * self._border.value**2, self._size)
+        self.unit = 1 / np.sqrt(curvature)
+        return hessian
+
+    def factor(self, weights: Array, slopes: Array, takes_part: np.ndarray, slack: float) -> None:
+        """Factor for these slopes of the soft rows. `takes_part` marks the free variables, then the resting forms."""
+        size, border, row = self._size, self._border, self._border_row
+        hessian, long_slopes = self.hessian(weights, slopes), slopes[self._long]
+        squares = (border.value * self.unit[border.column]) ** 2
+        norms = summed(row, squares * takes_part[border.column], len(border.lengths))
+        norms = np.where(norms > 0, norms, summed(row, squares, len(border.lengths)))
+        present = np.concatenate([takes_part, long_slopes > 0])
+        self._scale = scale = np.concatenate([self.unit, norms**-0.5]) * present
+        corner = -slack * norms
+        np.divide(-1.0, long_slopes, out=corner[self._visible - size :], where=long_slopes > 0)
+        entries = np.concatenate([hessian, border.value, border.value, corner])
+        entries *= scale[self._rows] * scale[self._columns]
+        entries[self._on_diagonal] += ~present
+        self._back_solve = self._band(entries) if self._banded else self._sparse(entries, np.flatnonzero(present))
+
+    def solve(self, right: Array) -> Array:
+        """Return the changes of the variables and of the forms' forces. They are 0 for those that take no part."""
+        if self._total > self._visible:
+            right = np.concatenate([right, np.zeros(self._total - self._visible)])
+        return (self._scale * self._back_solve(self._scale * right))[: self._visible]
+
+    def _band(self, entries: Array) -> Callable[[Array], Array]:
+        width = self._width
+        band = np.zeros(self._total * (3 * width + 1))
+        band[self._band_place] = entries
+        factors, pivots, singular = dgbtrf(band.reshape(self._total, -1).T, width, width, overwrite_ab=True)
+        if singular:
+            raise np.linalg.LinAlgError
+        return lambda right: dgbtrs(factors, width, width, right[self._order], pivots, overwrite_b=True)[0][self._rank]
+
+    def _sparse(self, entries: Array, present: Indices) -> Callable[[Array], Array]:
+        if not len(present):
+            return np.copy
+        place = np.full(self._total, -1)
+        place[present] = np.arange(len(present))
+        kept = np.flatnonzero((entries != 0) & (place[self._rows] >= 0))
+        matrix = csc_matrix((entries[kept], (place[self._rows[kept]], place[self._columns[kept]])), (len(present),) * 2)
+        try:
+            factors = splu(matrix, diag_pivot_thresh=_PIVOT, options={"SymmetricMode": True})
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError from error
+
+        def back_solve(right: Array) -> Array:
+            right[present] = factors.solve(right[present])
+            return right
+
+        return back_solve

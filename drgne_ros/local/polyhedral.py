@@ -1,0 +1,126 @@
+"""Players with any quadratic cost, rows and hinges: the last active set first, then ever surer ways to a new one."""
+
+from __future__ import annotations
+
+import logging
+from functools import cache
+
+import numpy as np
+
+from drgne_ros.game.values import Array, Indices
+from drgne_ros.local import homotopy, library
+from drgne_ros.local.active_set import ActiveSet, Guess
+from drgne_ros.local.errors import UnsolvedError
+from drgne_ros.local.program import Program, Solver
+
+_CORRECTIONS = 10  # Newton steps before a player is taken aside. Most that settle at all do so in four
+_SMALL = 30  # variables and forms up to which the homotopy is quicker than a call of the library
+_LARGE = 500  # and from which it is slow enough to tell the user about the library
+
+
+class Polyhedral:
+    """Steps all its players at once, and puts whatever strays on its next piece (a primal-dual active-set method).
+
+    That may go round in circles. A player for which it does is solved alone, by the homotopy, from the library's
+    answer or else from its last one. Every answer is thus Newton's point of an active set that was seen to hold.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.step = program, np.zeros(program.size)
+        self._active = ActiveSet(program)
+        self._give = np.zeros(0)
+        self._alone: dict[int, ActiveSet] = {}
+
+    def resume(self, previous: Solver) -> None:
+        """Take over the point, and the pieces that still exist."""
+        if not isinstance(previous, Polyhedral) or previous.program.size != self.program.size:
+            return
+        active, old, size = self._active, previous._active, self.program.size
+        active.soft.resume(old.soft)
+        count = active.count if old.count == active.count else size
+        first, last = active.stairs.first[:count], active.stairs.last[:count]
+        piece = np.minimum(first + (old.piece - old.stairs.first)[:count], last)
+        exists = np.isfinite(active.stairs.chain[piece]) & np.isfinite(active.stairs.chain[first + 1])
+        active.piece[:count] = np.where(exists, piece, active.piece[:count])
+        active.unknowns[:count] = old.unknowns[:count]
+        active.unknowns[:size] = 0.0  # the new centre is the best point there is
+
+    def reweigh(self, weights: Array, give: Array) -> None:
+        """Set the weights of the variables and the give of the soft rows."""
+        self._give = give
+        self._active.reweigh(weights, give)
+
+    def solve(self, linear: Array, offset: Array) -> Array:
+        """Return the minimiser."""
+        active, program = self._active, self.program
+        if not np.isfinite(linear.sum() + offset.sum()):
+            return np.full(program.size, np.nan)  # the caller has diverged, and must see so
+        active.linear, active.offset = linear, offset
+        last = active.guess()
+        unsettled = _correct(active, _CORRECTIONS)
+        if len(unsettled):
+            found = active.guess()
+            try:
+                for index in unsettled.tolist():
+                    self._solve_alone(index, last, found)
+                last = found
+            finally:
+                active.adopt(last)
+        self.step = np.minimum(np.maximum(active.unknowns[: program.size], program.lower), program.upper)
+        return self.step
+
+    def _solve_alone(self, index: int, last: Guess, found: Guess) -> None:
+        """Solve one player from its part of `last`, and write the answer into `found`."""
+        active, program = self._active, self.program
+        if index not in self._alone:
+            single = len(program.members) == 1
+            self._alone[index] = active if single else ActiveSet(program.of([program.members[index]]))
+        alone, mine = self._alone[index], active.owner == index
+        hard, rows = np.flatnonzero(mine[: active.count]), np.flatnonzero(mine[active.count :])
+        variables, forms = hard[: alone.program.size], hard[alone.program.size :] - program.size
+        alone.linear, alone.offset, alone.shift = active.linear[variables], active.offset[rows], active.shift[forms]
+        alone.reweigh(active.weights[variables], self._give[rows])
+        moved = alone.stairs.first - active.stairs.first[hard]
+        _search(alone, Guess(last.piece[hard] + moved, last.side[rows], last.unknowns[hard]))
+        found.piece[hard], found.side[rows], found.unknowns[hard] = alone.piece - moved, alone.soft.side, alone.unknowns
+        active.shift[forms] = alone.shift
+
+
+def _correct(active: ActiveSet, steps: int) -> Indices:
+    """Step and correct the active set until it holds. Return the players for which it does not."""
+    active.evaluate()
+    for remaining in reversed(range(steps)):
+        try:
+            active.step()
+        except np.linalg.LinAlgError:
+            return np.arange(len(active.program.members))
+        (which, direction), missed = active.strays(), active.misses()
+        if not len(which) and not missed.any():
+            return which
+        if len(which) and remaining:
+            active.move(which, direction)
+            active.evaluate()
+    return np.union1d(active.owner[which], active.owner[: active.count][missed])
+
+
+def _search(active: ActiveSet, last: Guess) -> None:
+    """Find one player's solution."""
+    active.adopt(last)
+    if active.count > _SMALL and library.piqp():
+        active.scale()
+        guess = library.suggestion(active)
+        if guess is not None:
+            active.adopt(guess)
+            try:
+                return homotopy.follow(active)
+            except UnsolvedError:  # the path from the last answer meets other active sets
+                pass
+        active.adopt(last)
+    elif active.count > _LARGE:
+        _suggest_the_library()
+    homotopy.follow(active)
+
+
+@cache
+def _suggest_the_library() -> None:
+    logging.getLogger("drgne").warning("large players are solved much faster with PIQP: %s", library.INSTALL)

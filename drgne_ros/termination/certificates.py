@@ -1,0 +1,135 @@
+"""Proof that the shared limits cannot be met.
+
+When a violation stops shrinking, the stewards pick a direction d over the rows. Each player bounds how far it could
+lower its use in that direction. If all that together leaves `d @ use` above what the limits allow, no decisions keep
+them. All is measured from the candidate, so that the origin's distance cancels before the sum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drgne_ros.game.matrices import Csr
+from drgne_ros.game.model import Model
+from drgne_ros.game.values import Array, Indices
+from drgne_ros.splitting.batch import Batch
+from drgne_ros.splitting.channels import NONE
+from drgne_ros.termination import scales
+from drgne_ros.termination.rows import JudgedRows
+
+# A slope that is this share of its terms is their rounding. Were it real, the limits could be met only at ten billion
+# times the violation's distance.
+_CANCELLED = 1e-10
+# A direction leaves out rows that are below this share of its strongest, so that it names those at fault only.
+_WEAKEST = 1e-3
+_LISTED = 1000  # rows that a proof names at most
+_FAR = 1e12  # a rescaled limit beyond this is kept from the linear program; the bound that follows holds all the same
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Which direction to try: the rows' violation or their multipliers' drift, where that is at least `least`."""
+
+    drift: bool
+    least: float
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A direction, by channel."""
+
+    direction: Array
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Sums over a subtree. The limits cannot be met if the whole `miss` is above the margins."""
+
+    miss: float = 0.0
+    allowed: float = 0.0  # by which the rows may be off in this direction and pass
+    promised: float = 0.0  # the same, at their ceilings
+    length: float = 0.0  # the direction's 1-norm
+    rows: Indices | None = None
+
+    def __add__(self, other: Proof) -> Proof:
+        rows = np.union1d(*(NONE if each.rows is None else each.rows for each in (self, other)))[:_LISTED]
+        return Proof(
+            self.miss + other.miss,
+            self.allowed + other.allowed,
+            self.promised + other.promised,
+            self.length + other.length,
+            rows,
+        )
+
+
+def strengths(rows: JudgedRows, drift: bool) -> Array:
+    """Return the signed strength of each row in a guess, in units that all rows share."""
+    above, below = np.maximum(rows.excess, 0.0)
+    unit = np.sqrt(rows.weight)
+    found = rows.drift * unit if drift else (above - below) / unit / rows.kinds.holders
+    return np.where(np.isfinite(np.where(found > 0, rows.kinds.upper, rows.kinds.lower)), found, 0.0)
+
+
+def guesses(violation: float, drift: float) -> tuple[Guess, ...]:
+    """Return what to try in turn, given the game's largest strengths. The last is the worst row alone."""
+    return Guess(False, _WEAKEST * violation), Guess(True, _WEAKEST * drift), Guess(False, violation)
+
+
+def stewards_part(rows: JudgedRows, guess: Guess) -> tuple[Direction, Proof]:
+    """Return the direction on a steward's rows, and how far the candidate is beyond the limits in it."""
+    found = strengths(rows, guess.drift)
+    direction = np.where(np.abs(found) >= guess.least, found, 0.0) / np.sqrt(rows.weight)
+    used = np.flatnonzero(direction)
+    size, side = np.abs(direction[used]), ((direction[used] < 0).astype(int), used)
+    figures = (size @ each[side] for each in (rows.excess, rows.allowed, rows.promised))
+    return Direction(direction), Proof(*map(float, figures), float(size.sum()), rows.kinds.channels[used])
+
+
+def players_part(batch: Batch, decision: Array, direction: Array) -> Proof:
+    """Return a lower bound on how the players' use in a direction, given by slot, can change from `decision`."""
+    slopes, sizes = batch.influence.T @ direction, batch.influence_sizes.T @ np.abs(direction)
+    slopes[np.abs(slopes) <= _CANCELLED * sizes] = 0.0
+    least = 0.0
+    for model, own in zip(batch.models, batch.variables, strict=True):
+        if slopes[own].any() and least > -np.inf:
+            least += _least_change(model, decision[own], slopes[own])
+    return Proof(least - scales.PROMISED_ROUNDING * float(np.abs(slopes) @ np.abs(decision)))
+
+
+def _least_change(model: Model, point: Array, slope: Array) -> float:
+    """Bound `slope @ (x - point)` over the own set from below. The set of a user's own solver can only raise it."""
+    box = model.lower - point, model.upper - point
+    least = _over_box(slope, *box)
+    if model.ball is not None:
+        least = max(least, float(slope @ (model.ball.center - point) - np.linalg.norm(slope) * model.ball.radius))
+    if model.rows.nnz and least < 0:
+        level, noise = model.rows @ point, scales.FIRST_ROUNDING * (abs(model.rows) @ np.abs(point))
+        limits = model.rows_lower - level - noise, model.rows_upper - level + noise
+        multipliers = _row_multipliers(model.rows, slope, box, limits)
+        rest = slope + model.rows.T @ multipliers
+        rest[np.abs(rest) <= _CANCELLED * (np.abs(slope) + abs(model.rows).T @ np.abs(multipliers))] = 0.0
+        least = max(least, _over_box(rest, *box) + _over_box(-multipliers, *limits))  # weak duality
+    return least
+
+
+def _over_box(slope: Array, lower: Array, upper: Array) -> float:
+    return float(slope[slope != 0] @ np.where(slope > 0, lower, upper)[slope != 0])
+
+
+def _row_multipliers(rows: Csr, slope: Array, box: tuple[Array, Array], limits: tuple[Array, Array]) -> Array:
+    """Return the own rows' multipliers in the linear program, or zeros. Any numbers give a true bound."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    row_unit = 1 / np.maximum(abs(rows).max(axis=1).toarray().ravel(), np.finfo(float).tiny ** 0.25)
+    sides = sparse.vstack([sparse.diags(sign * row_unit) @ rows for sign in (1, -1)], format="csr")
+    room = np.concatenate([limits[1] * row_unit, -limits[0] * row_unit])
+    near, size = room < _FAR, np.abs(slope).max()
+    bounds = np.where(np.abs(box) < _FAR, box, [[-np.inf], [np.inf]]).T
+    found = linprog(slope / size, sides[near], room[near], bounds=bounds, method="highs") if near.any() else None
+    duals = np.zeros(len(room))
+    if found is not None and found.status == 0:
+        duals[near] = -size * found.ineqlin.marginals
+    return np.subtract(*duals.reshape(2, -1)) * row_unit
