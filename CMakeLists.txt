@@ -33,6 +33,7 @@ install_python_package("${PROJECT_SOURCE_DIR}/examples" drgne_ros_examples)
 
 # Keep these in step with [project.scripts] in pyproject.toml.
 install_command(drgne drgne_ros.cli.main)
+install_command(drgne-crossing drgne_ros_examples.crossing.main)
 install_command(drgne-ev-charging drgne_ros_examples.ev_charging.main)
 install_command(drgne-formation drgne_ros_examples.formation.main)
 
