@@ -13,23 +13,25 @@ from drgne_ros.game.errors import GameError, inside
 from drgne_ros.game.graph import Graph
 from drgne_ros.game.joining import groups_of, joined
 from drgne_ros.game.market import Price, Shared
+from drgne_ros.game.openness import Open, require_own_cost, require_upper_limits_only
 from drgne_ros.game.player import Player
 from drgne_ros.game.settings import Settings
 from drgne_ros.game.values import Array
 
 FORMAT = 1
-FIELDS = ("format", "name", "shared", "price", "players", "graph", "solver")
+FIELDS = ("format", "name", "open", "shared", "price", "players", "graph", "solver")
 _FLOATS_FOR_A_VARIABLE = 40  # or for a player's own row: the vectors that a model and its solver hold
 
 
 class Game:
-    """A game, with the fields of a scenario file. Bad input raises `GameError`."""
+    """A game, with the fields of a scenario file. Bad input raises `GameError`. `open` is None in a closed game."""
 
     def __init__(
         self,
         players: Sequence[Player | Mapping[str, Any]],
         *,
         name: str = "game",
+        open: Mapping[str, Any] | None = None,
         shared: Mapping[str, Any] | None = None,
         price: Mapping[str, Any] | None = None,
         graph: Mapping[str, Any] | None = None,
@@ -49,6 +51,7 @@ class Game:
             with inside("players", index):
                 player.require_partners(self.sizes)
                 self.players.append(player.seated(self.shared, self.price))
+        self.open = None if open is None else self._opened(open)
         self.graph = self._graph(graph)
         with inside("solver"):
             self.settings = Settings().changed(solver)
@@ -64,12 +67,15 @@ class Game:
     def to_data(self, *, compact: bool = False) -> dict[str, Any]:
         """Return the scenario's content. Matrices are lists of rows or, if `compact`, in their shorter form."""
         data: dict[str, Any] = {"format": FORMAT, "name": self.name}
+        if self.open:
+            data["open"] = self.open.to_data()
         if self.shared.count:
             data["shared"] = self.shared.to_data()
         if self.price.count:
             data["price"] = self.price.to_data()
         data["players"] = [player.to_data(compact=compact) for player in self.players]
-        data["graph"] = self.graph.to_data()
+        if self.graph.given or len(self.players) == 1:
+            data["graph"] = self.graph.to_data()
         solver = self.settings.to_data()
         return {**data, "solver": solver} if solver else data
 
@@ -85,6 +91,16 @@ class Game:
         game = copy.copy(self)
         game.graph = self._graph(graph)
         return game
+
+    def _opened(self, data: Any) -> Open:
+        with inside("open"):
+            entry = Open.from_data(data)
+            entry.require_founder_among(self.sizes)
+        require_upper_limits_only(self.shared)
+        for index, player in enumerate(self.players):
+            with inside("players", index):
+                require_own_cost(player)
+        return entry
 
     def _graph(self, data: Any) -> Graph:
         with inside("graph"):

@@ -23,7 +23,8 @@ class Graph:
     """Edges are `(tail, head)` pairs of player indices.
 
     Both ends of an edge hear each other, so a repeated or opposite edge adds nothing: the first is
-    kept, and `notes` says so. `automatic` makes the edges if `data` gives neither edges nor a kind.
+    kept, and `notes` says so. `automatic` makes the edges if `data` gives neither edges nor a kind,
+    and then `given` is false.
     """
 
     def __init__(self, data: Any, names: Sequence[str], automatic: Callable[[], Edges] = list) -> None:
@@ -32,6 +33,7 @@ class Graph:
         fields = values.mapping({} if data is None else data, ("edges", "kind"))
         if len(fields) > 1:
             raise GameError(f"give either edges, or a kind: {', '.join(KINDS)}")
+        self.given = bool(fields)
         if "kind" in fields:
             with inside("kind"):
                 self.edges = edges_of(fields["kind"], len(names))

@@ -22,6 +22,7 @@ else:  # differs from `Array`, for code that reads a record's annotations
     Indices = NDArray[np.int64]
 
 LARGEST = 1e100  # squares and products of inputs must not overflow
+NO_BOUND = 1e20  # solver files write a missing bound as this, or as a larger number such as 1e30
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?\d{1,3}(_\d{3})+(\.\d*)?", re.ASCII)
 _INFINITY = re.compile(r"[-+]?\.?(inf|infinity|∞)", re.IGNORECASE)
 _NAN = re.compile(r"[-+]?\.?nan", re.IGNORECASE)
@@ -197,7 +198,7 @@ def table(value: Any) -> Array:
 
 
 def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
-    """Return the fields `lower` and `upper`; one that is left out is infinite."""
+    """Return the fields `lower` and `upper`; one that is left out, or is `NO_BOUND` or further out, is infinite."""
     with inside("lower"):
         low = vector(-math.inf if lower is None else lower, size, infinite=True)
         if math.inf in low:
@@ -209,6 +210,8 @@ def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
     if (low > high).any():
         at = int(np.argmax(low > high))
         raise GameError(f"{low[at]:g} is above the upper bound {high[at]:g}", "lower", at)
+    no_lower, no_upper = (low <= -NO_BOUND) & (high > -NO_BOUND), (high >= NO_BOUND) & (low < NO_BOUND)
+    low[no_lower], high[no_upper] = -math.inf, math.inf  # a range that lies wholly out there is meant as it stands
     return low, high
 
 
