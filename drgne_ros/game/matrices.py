@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -26,7 +27,7 @@ class Entries:
     """A matrix as its nonzero entries, row by row, each place once.
 
     SciPy takes longer to construct a small matrix than we take to read it, so reading works on this
-    form and calls SciPy once, at the end.
+    form and turns to SciPy once, at the end.
     """
 
     shape: tuple[int, int]
@@ -71,21 +72,22 @@ class Entries:
 
     def csr(self) -> Csr:
         """Return the matrix, compressed by rows."""
-        if not len(self.values):
-            return zero_csr(*self.shape)
-        return Csr(_compressed(self.values, self.rows, self.columns, self.shape[0]), shape=self.shape)
+        return _filled(zero_csr(*self.shape), self.values, self.rows, self.columns)
 
     def csc(self) -> Csc:
         """Return the matrix, compressed by columns: its memory does not grow with its empty rows."""
-        if not len(self.values):
-            return zero_csc(*self.shape)
         order = self.columns.argsort(kind="stable")
-        arrays = _compressed(self.values[order], self.columns[order], self.rows[order], self.shape[1])
-        return Csc(arrays, shape=self.shape)
+        return _filled(zero_csc(*self.shape), self.values[order], self.columns[order], self.rows[order])
 
 
-def _compressed(numbers: Array, major: Indices, minor: Indices, count: int) -> tuple[Array, Indices, Indices]:
-    return numbers, minor.astype(np.int32), major.searchsorted(np.arange(count + 1)).astype(np.int32)
+def _filled(zero: Any, numbers: Array, major: Indices, minor: Indices) -> Any:
+    """Return a matrix of the shape and format of `zero` with these sorted entries, which SciPy need not check again."""
+    if not len(numbers):
+        return zero
+    matrix = copy.copy(zero)
+    matrix.data, matrix.indices = numbers, minor.astype(np.int32)
+    matrix.indptr = major.searchsorted(np.arange(len(zero.indptr))).astype(np.int32)
+    return matrix
 
 
 @lru_cache(maxsize=64)
@@ -209,12 +211,14 @@ def _require_places(places: Array, shape: tuple[int, int]) -> None:
 
     def refuse(faulty: Array, cause: str) -> None:
         if faulty.any():
-            at = int(faulty.argmax())
+            at = int(faulty.nonzero()[0][0])
             raise GameError(f"row {places[at, 0]:.10g}, column {places[at, 1]:.10g} {cause}", at)
 
-    refuse((places != np.floor(places)).any(axis=1), "is no place: both must be whole numbers")
-    outside = ((places < 0) | (places >= shape)).any(axis=1)
+    refuse(places != np.floor(places), "is no place: both must be whole numbers")
+    outside = (places < 0) | (places >= shape)
     refuse(outside, f"is outside the shape {shape[0]}x{shape[1]}; rows and columns count from 0")
-    repeated = np.ones(len(places), dtype=bool)
-    repeated[np.unique(places[:, 0] * shape[1] + places[:, 1], return_index=True)[1]] = False
+    flat = places[:, 0] * shape[1] + places[:, 1]
+    order = flat.argsort(kind="stable")
+    repeated = np.zeros(len(places), dtype=bool)
+    repeated[order[1:]] = flat[order[1:]] == flat[order[:-1]]
     refuse(repeated, "is repeated; give each entry once")

@@ -201,11 +201,11 @@ def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
     """Return the fields `lower` and `upper`; one that is left out, or is `NO_BOUND` or further out, is infinite."""
     with inside("lower"):
         low = vector(-math.inf if lower is None else lower, size, infinite=True)
-        if math.inf in low:
+        if low.max(initial=0) == math.inf:
             raise GameError("a lower bound cannot be +inf")
     with inside("upper"):
         high = vector(math.inf if upper is None else upper, size, infinite=True)
-        if -math.inf in high:
+        if high.min(initial=0) == -math.inf:
             raise GameError("an upper bound cannot be -inf")
     if (low > high).any():
         at = int(np.argmax(low > high))

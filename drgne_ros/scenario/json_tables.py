@@ -19,6 +19,7 @@ from drgne_ros.scenario.scalars import Table
 
 SHORTEST = 1000  # characters; NumPy's overhead outweighs its gain on a shorter table
 PIECE = 2**18  # characters that are read at once: this bounds the memory, and fits the processor's cache
+LONGEST_COMPARED = 2**22  # characters; comparing a table with earlier ones makes a copy of its text
 LONGEST_PIECE = 2**25  # a piece ends with its row; this holds the widest row that a player can have
 
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?(?P<table>\s*:\s*(?=\[\s*\[))?', re.DOTALL)
@@ -31,13 +32,27 @@ _ZEROS = (b"0", b"0.0", b"-0.0")  # as programs write them; any other spelling i
 def tables(text: str) -> Iterator[Table]:
     """Yield the large tables that stand as the value of a key, in their order."""
     at = 0
+    earlier: dict[int, Table] = {}
     while found := _STRING.search(text, at):
         at = found.end()
         if found["table"]:
             end = text.rfind("]", at, _first(text, "}", at, _first(text, '"', at, len(text))))
-            if end - at >= SHORTEST and (matrix := _read(text, at + 1, end)):
-                yield Table(text, at, end + 1, matrix)
+            if end - at >= SHORTEST and (table := _table(text, at, end + 1, earlier)):
+                yield table
                 at = end
+
+
+def _table(text: str, start: int, end: int, earlier: dict[int, Table]) -> Table | None:
+    """Read `text[start:end]`. Devices of one kind have the same matrices, so a repeated text is read only once."""
+    spelling = text[start:end] if end - start <= LONGEST_COMPARED else None
+    if spelling and (twin := earlier.get(hash(spelling))) and text[twin.start : twin.end] == spelling:
+        return Table(text, start, end, twin.matrix)
+    if (matrix := _read(text, start + 1, end - 1)) is None:
+        return None
+    table = Table(text, start, end, matrix)
+    if spelling:
+        earlier[hash(spelling)] = table
+    return table
 
 
 def _first(text: str, character: str, start: int, end: int) -> int:

@@ -41,6 +41,12 @@ players:
 - {name: farm, size: 1, ball: {center: 2, radius: 2}, cost: {python: "m:C", args: {k: [[1, 2.0]]}}}
 solver: {tolerance: 1.0e-7, method: sparse}
 """
+OPEN_SEED = """\
+open: {founder: meter}
+shared: {upper: [22, 1e20]}
+players: [{name: meter, size: 1, background: [3, 0]}, {name: car, size: 1, lower: -1e30, uses: [1, 1]}]
+solver: {handover: 0.2}
+"""
 GRAPH = {"edges": [["mill", 7], [7, "farm"]]}
 
 
@@ -67,6 +73,7 @@ def write_seeds(corpus):
     data = yaml.safe_load(SEED)
     corpus.mkdir(exist_ok=True)
     (corpus / "yaml").write_text(SEED)
+    (corpus / "open").write_text(OPEN_SEED)
     (corpus / "tight").write_text(json.dumps(data, separators=(",", ":")))
     (corpus / "spaced").write_text(json.dumps({**data, "graph": GRAPH}))
     (corpus / "indented").write_text(json.dumps(data, indent=1))
