@@ -1,4 +1,4 @@
-# What an arbitrator tells the two ends of its edge after each half step. See docs/protocol.md.
+# An edge's variables after a step of its arbitrator. The first fields are those of Estimate.
 uint64 game
 uint64 boot
 uint64 round
@@ -10,3 +10,4 @@ float64[] mu          # the multiplier that makes the two ends' estimates agree
 float64[] z           # the multiplier that makes their lambdas agree
 float64[] survey
 string note
+uint8[] frame
