@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from drgne_ros.game import limits, values
+from drgne_ros.game import limits, matrices, values
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
 from drgne_ros.game.player import Player
+from drgne_ros.game.result import Result
 
 
 def game(mill=(), **fields):
@@ -42,15 +43,19 @@ def test_short_forms_and_fields_left_out():
     ],
 )
 def test_forms_of_a_matrix(value, rows, columns, expected):
-    assert values.matrix(value, rows, columns).tolist() == expected
+    assert matrices.read(value, rows, columns).dense().tolist() == expected
 
 
-@pytest.mark.parametrize("entry", ["1_0", "", "e", "1e101", "0x10", "\N{ARABIC-INDIC DIGIT ONE}", True, None, 10**400])
+@pytest.mark.parametrize(
+    "entry",
+    ["1_0", "", "e", "1e101", "0x10", "\N{ARABIC-INDIC DIGIT ONE}", True, None, 10**400],
+    ids=lambda entry: ascii(entry)[:12],
+)
 def test_a_list_is_as_strict_as_a_single_number(entry):
     with pytest.raises(GameError) as alone:
         values.number(entry)
     with pytest.raises(GameError) as listed:
-        values.matrix([["1" if isinstance(entry, str) else 1, entry]], 1, 2)
+        matrices.read([["1" if isinstance(entry, str) else 1, entry]], 1, 2)
     assert (listed.value.cause, listed.value.path) == (alone.value.cause, (0, 1))
 
 
@@ -107,7 +112,7 @@ def test_a_players_fault_names_player_and_field(mill, message):
 
 def test_convexity_counts_the_price():
     mill = {"uses": np.eye(2), "cost": {"quadratic": -1}}
-    assert game(mill, price={"slope": 1}).players[0].hessian(np.array([2.0, 2.0])).tolist() == [1, 1]
+    assert game(mill, price={"slope": 1}).players[0].model.quadratic.diagonal().tolist() == [-1, -1]
     assert "not convex" in refusal(mill, price={"slope": 0.4})
 
 
@@ -119,8 +124,12 @@ def test_convexity_counts_the_price():
         ({"graph": {"edges": [["farm", "farm "]]}}, "graph.edges[0]: a self-loop at 'farm'"),
         ({"graph": {"edges": [["mill", "twon"]]}}, "graph.edges[0]: no player is named 'twon'; did you mean 'town'?"),
         ({"graph": {"edges": ["mill", "farm"]}}, "graph.edges[0]: expected [tail, head]"),
-        ({"graph": None}, "graph: give either edges, or a kind"),
+        ({"graph": {"kind": "ring", "edges": []}}, "graph: give either edges, or a kind"),
         ({"shared": {"upper": [1, 2], "names": ["a", "a"]}}, "shared.names[1]: the name 'a' is repeated"),
+        ({"shared": {"upper": [1, 2], "tolerance": [1]}}, "shared.tolerance: wrong shape: expected 2 numbers"),
+        ({"shared": {"upper": [1, 2], "tolerance": [1, 0]}}, "shared.tolerance[1]: must be above 0"),
+        ({"shared": {"upper": [1, 2], "tolerance": math.inf}}, "shared.tolerance: must be finite"),
+        ({"solver": {"handover": -1}}, "solver.handover: cannot be negative"),
         ({"solver": {"relaxation": 2}}, "solver.relaxation: must lie strictly between 0 and 2"),
         ({"format": 2}, "format: this release reads format 1"),
         ({"players": []}, "players: expected a list of at least one player"),
@@ -139,18 +148,70 @@ def test_repeated_and_opposite_edges_count_once_and_are_noted():
 
 
 @pytest.mark.parametrize(
-    ("kind", "edges", "diameter", "depth"),
-    [("ring", 7, 3, 3), ("path", 6, 6, 3), ("star", 6, 2, 1), ("complete", 21, 1, 1)],
+    ("kind", "edges", "diameter"), [("ring", 7, 3), ("path", 6, 6), ("star", 6, 2), ("complete", 21, 1)]
 )
-def test_kinds_of_graph(kind, edges, diameter, depth):
-    graph = Game([Player(f"p{number}", 1) for number in range(7)], graph={"kind": kind}).graph
-    assert (len(graph.edges), graph.diameter(), graph.tree[1]) == (edges, diameter, depth)
+def test_kinds_of_graph(kind, edges, diameter):
+    graph = Game([Player(f"p{number}", 1) for number in range(7)]).with_graph({"kind": kind}).graph
+    assert (len(graph.edges), graph.diameter()) == (edges, diameter)
 
 
 @pytest.mark.parametrize("graph", [{"kind": "complete"}, {"edges": [["mill", "farm"]] * 3}])
 def test_the_limit_on_edges(monkeypatch, graph):
     monkeypatch.setattr(limits, "EDGES", 2)
     assert "the limit is 2 edges" in refusal(graph=graph)
+
+
+@pytest.mark.parametrize("none", [1e20, "1e30", 1e100])
+def test_a_solver_files_missing_bound_is_infinite(none):
+    def limited(far):
+        sides = {"lower": [f"-{far}", -9e19], "upper": [far, 9e19]}
+        return game({**sides, "rows": {"matrix": np.eye(2), **sides}}, shared=sides).to_data()
+
+    assert limited(none) == limited("inf")
+    assert limited(none)["shared"] == {"lower": [-math.inf, -9e19], "upper": [math.inf, 9e19]}
+
+
+def test_a_range_that_lies_wholly_beyond_1e20_is_kept():
+    mill = Player("mill", 2, lower=[1e21, -3e21], upper=[1e21, -2e21])
+    assert (mill.lower.tolist(), mill.upper.tolist()) == ([1e21, -3e21], [1e21, -2e21])
+
+
+def test_the_callers_arrays_stay_its_own():
+    upper, uses = np.array([1e20, 2]), np.eye(2)
+    mill = Player("mill", 2, upper=upper, uses=uses)
+    upper[1] = uses[0, 0] = 7
+    assert (upper[0], mill.upper[1], mill.uses[0, 0]) == (1e20, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("given", "held"), [(None, [math.nan] * 2), (0.01, [0.01, 0.01]), ([None, "5e-2"], [math.nan, 0.05])]
+)
+def test_a_tolerance_for_each_shared_row(given, held):
+    first = game(shared={"upper": [1, 2], "tolerance": given})
+    for shared in (first.shared, Game.from_data(first.to_data()).shared):
+        np.testing.assert_array_equal(shared.tolerance, held)
+
+
+@pytest.mark.parametrize(("stated", "trusted"), [(1e-3, 1e-3), (1, None), (1000, None), (None, None)])
+def test_a_results_tolerance_counts_only_if_a_run_could_have_had_it(stated, trusted):
+    assert Result.from_data({"decisions": {}, "tolerance": stated}).trusted_tolerance == trusted
+
+
+def test_a_player_in_a_second_game_obeys_that_game():
+    price = {"offset": [-9], "slope": [1]}
+    players = [Player("a", 1, uses=2), Player("b", 1)]
+    free = Game(players, price=price)
+    limited = Game(free.players, price=price, shared={"upper": [1]})
+    assert limited.to_data() == Game(players, price=price, shared={"upper": [1]}).to_data()
+    assert [game.players[0].uses.tolist() for game in (free, limited)] == [[], [[2]]]
+    assert Game(limited.players, shared={"upper": [1]}).players[0].trades.tolist() == []
+
+
+def test_what_a_player_left_out_fits_each_game_anew():
+    (seated,) = Game([Player("a", 1, background=2)], shared={"upper": [5]}).players
+    (again,) = Game([seated], shared={"upper": [5, 5, 5]}).players
+    assert (again.uses.shape, again.background.tolist()) == ((3, 1), [2, 2, 2])
+    assert (seated.uses.shape, seated.background.tolist()) == ((1, 1), [2])
 
 
 def test_a_message_holds_no_control_character():

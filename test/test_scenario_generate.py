@@ -19,7 +19,7 @@ def test_every_parameter_fills_the_papers_interval():
         (game.shared.upper, 0.5, 1),
         (-game.price.offset, 2, 4),
         (game.price.slope, 0.5, 0.7),
-        (np.concatenate([model.quadratic for model in models]) / 2, 1, 1.5),
+        (np.concatenate([model.quadratic.diagonal() for model in models]) / 2, 1, 1.5),
         (np.concatenate([model.linear for model in models]), 0.1, 0.6),
         (np.concatenate([model.upper for model in models]), 0.2, 0.5),
     ]:

@@ -132,7 +132,7 @@ def test_names_keep_their_spelling(saved, name):
     game = load(saved(text))
     assert game.players[1].name == name
     assert type(game.players[1].name) is str
-    assert game.players[0].model.coupling[name].tolist() == [[1], [2]]
+    assert game.players[0].model.coupling[name].toarray().tolist() == [[1], [2]]
 
 
 def test_json_numbers_as_names_keep_their_spelling(saved):
@@ -197,13 +197,11 @@ def test_an_anchor_is_a_name_outside_args_and_a_number_inside(saved):
     assert (player.name, player.model.python.args) == ("007", {"id": 7})
 
 
-def test_a_python_cost_is_imported_from_beside_the_file_and_only_when_used(saved, monkeypatch):
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+def test_a_python_cost_is_imported_from_beside_the_file_and_only_when_used(saved):
     saved("class Cost:\n    def __init__(self, k): self.k = k\n    value = gradient = print\n", "my_costs.py")
     cost = load(saved(with_args("{k: 3}"))).players[0].model.python
-    assert "my_costs" not in sys.modules
+    assert not any(name.endswith("my_costs") for name in sys.modules)
     assert cost.target.k == 3
-    del sys.modules["my_costs"]
 
 
 @pytest.mark.parametrize(
@@ -325,7 +323,19 @@ def test_the_size_limit(saved):
     path = saved(CLEAN)
     with path.open("r+b") as file:
         file.truncate(limits.FILE_BYTES + 1)
-    assert refusal(path) == ": the file is too large; the limit is 64 MiB"
+    assert refusal(path) == ": the file is too large; the limit is 256 MiB"
+
+
+@pytest.mark.parametrize(("text", "what"), [(CLEAN, "a YAML file"), (JSON, "a JSON file")], ids=["yaml", "json"])
+def test_the_limit_on_what_a_parser_turns_into_objects(saved, monkeypatch, text, what):
+    monkeypatch.setattr(limits, "CHARACTERS", 100)
+    assert f"{what} may hold" in refusal(saved(text))
+
+
+@pytest.mark.parametrize("nothing", ["null", "~"])
+def test_a_list_of_tolerances_may_leave_a_row_out(saved, nothing):
+    game = load(saved(changed("[100, 20.5]", f"[100, 20.5]\n  tolerance: [0.01, {nothing}]")))
+    assert game.to_data()["shared"]["tolerance"] == [0.01, None]
 
 
 LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{', '.join([f'*a{k}'] * 9)}]\n" for k in range(30))
@@ -374,4 +384,4 @@ def test_results(saved):
 def test_reading_imports_nothing_heavy():
     code = "import sys, drgne_ros.scenario.reading as r; r.load('config/cournot.yaml'); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
-    assert {"scipy", "matplotlib", "jsonschema", "rclpy"}.isdisjoint(modules.split())
+    assert {"scipy.linalg", "scipy.optimize", "matplotlib", "jsonschema", "rclpy"}.isdisjoint(modules.split())

@@ -18,10 +18,12 @@ SCHEMA = json.loads((ROOT / "config/scenario.schema.json").read_text("utf-8"))
 REFERENCE = (ROOT / "docs/scenario.md").read_text("utf-8")
 EXAMPLES = re.findall(r"```yaml\n(.*?)```", REFERENCE, re.DOTALL)
 PLACES = {  # of each mapping in the reference's first example
+    "open": ("open",),
     "shared": ("shared",),
     "price": ("price",),
     "player": ("players", 0),
     "rows": ("players", 0, "rows"),
+    "sparse": ("players", 1, "uses"),
     "ball": ("players", 1, "ball"),
     "cost": ("players", 0, "cost"),
     "tariff": ("players", 1, "cost", "piecewise"),
@@ -47,7 +49,7 @@ def keys(definition):
 def example_with(definition, key):
     node = data = yaml.safe_load(EXAMPLES[0])
     for step in PLACES[definition]:
-        node = node[step]
+        node = node.setdefault(step, {"founder": "mill_1"}) if step == "open" else node[step]
     node[key] = 1
     return data
 
@@ -64,6 +66,7 @@ def test_the_examples_in_the_reference_load_and_are_accepted(validator, tmp_path
     (path := tmp_path / "game.yaml").write_text(text, "utf-8")
     assert validator.is_valid(yaml.safe_load(text))
     assert validator.is_valid(load(path).to_data())
+    assert validator.is_valid(load(path).to_data(compact=True))
 
 
 @pytest.mark.parametrize("definition", PLACES)

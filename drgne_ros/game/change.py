@@ -36,6 +36,8 @@ def changed(
     A value may be spelt in any way that a scenario allows. `sizes` has all players' sizes, if they
     are known; without it, a coupling to a new partner is taken on trust.
     """
+    if not isinstance(fields, Mapping):
+        raise GameError(f"expected a value for each field's name, found {values.describe(fields)}", player=player.name)
     if not fields:
         return player
     with inside(player=player.name):
@@ -111,6 +113,8 @@ def _entry(player: Player, fields: Mapping[str, Any]) -> dict[str, Any]:
         with inside(*path):
             if value is None:
                 raise GameError("expected a value, found nothing")
+            if name == "background" and values.is_list(value):  # in a file, [] would stand for zeros
+                value = values.vector(value, len(player.background))
             if sections == ["rows"] and not player.model.rows.shape[0]:
                 raise GameError("this player has no rows, and a change cannot add any")
             if name == COUPLING + player.name:

@@ -94,8 +94,7 @@ class Game:
 
     def _opened(self, data: Any) -> Open:
         with inside("open"):
-            entry = Open.from_data(data)
-            entry.require_founder_among(self.sizes)
+            entry = Open.from_data(data).among(self.sizes)
         require_upper_limits_only(self.shared)
         for index, player in enumerate(self.players):
             with inside("players", index):

@@ -60,7 +60,7 @@ class Graph:
         edges: dict[frozenset[str], tuple[int, int]] = {}
         for position, entry in enumerate(data):
             with inside(position):
-                tail, head = edge_ends([_player_named(name, index) for name in edge_ends(entry)])
+                tail, head = edge_ends([player_named(name, index) for name in edge_ends(entry)])
             if frozenset((tail, head)) in edges:
                 self.notes.append(f"edge [{tail!r}, {head!r}] is left out: a repeated or opposite edge adds nothing")
             else:
@@ -113,7 +113,8 @@ def edge_ends(entry: Any) -> tuple[str, str]:
     return tail, head
 
 
-def _player_named(name: str, names: Collection[str]) -> str:
+def player_named(name: str, names: Collection[str]) -> str:
+    """Return the player's own spelling of a name, which may differ in how accents or spaces are encoded."""
     found = name if name in names else values.lookalike(name, names)
     if found is None:
         raise GameError(f"no player is named {name!r}{values.suggestion(name, names)}")

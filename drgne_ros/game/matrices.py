@@ -118,13 +118,13 @@ def read(value: Any, rows: int | None, columns: int | None) -> Entries:
     """
     if isinstance(value, Entries):
         matrix = value
-    elif isinstance(value, Mapping):
-        matrix = _listed(value)
-    elif sparse.issparse(value):
+    elif sparse.issparse(value):  # before mappings, since one of SciPy's formats is a dict
         if value.ndim == 1:
             _require_small((value.shape[0], 1))
             return read(value.toarray(), rows, columns)
         matrix = _from_scipy(value)
+    elif isinstance(value, Mapping):
+        matrix = _listed(value)
     elif is_matrix(value) and len(value):
         matrix = Entries.of_dense(values.table(value))
     else:

@@ -10,6 +10,7 @@ import numpy as np
 
 from drgne_ros.game import values
 from drgne_ros.game.errors import GameError, inside
+from drgne_ros.game.graph import player_named
 from drgne_ros.game.market import Shared
 from drgne_ros.game.player import Player
 
@@ -27,10 +28,10 @@ class Open:
         with inside("founder"):
             return cls(values.text(fields["founder"]))
 
-    def require_founder_among(self, names: Collection[str]) -> None:
-        """Refuse a whole scenario without its founder, in which nobody would ever hold an allowance."""
-        if self.founder not in names:
-            raise GameError(f"no player is named {self.founder!r}{values.suggestion(self.founder, names)}", "founder")
+    def among(self, names: Collection[str]) -> Open:
+        """Return the entry for a whole scenario. Without the founder in it, nobody would ever hold an allowance."""
+        with inside("founder"):
+            return Open(player_named(self.founder, names))
 
     def to_data(self) -> dict[str, Any]:
         """Return the entry."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import difflib
 import math
 import numbers
@@ -41,8 +42,8 @@ def describe(value: object) -> str:
 
 
 def is_list(value: object) -> bool:
-    """Tell a sequence of values from a single one."""
-    return isinstance(value, (list, tuple, range)) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    """Tell a sequence of values from a single one. An `array` is what a ROS message holds."""
+    return isinstance(value, (list, tuple, range, array.array)) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def number(value: Any, *, infinite: bool = False) -> float:
@@ -112,12 +113,12 @@ def _at_once(entries: Sequence[Any]) -> Array | None:
     return np.array(floats) if sum(map(abs, floats)) <= LARGEST else None
 
 
-def _is_ordinary(array: Array, infinite: bool = False) -> bool:
+def _is_ordinary(entries: Array, infinite: bool = False) -> bool:
     """Tell whether `number` would take every entry of an array as it is."""
-    if array.dtype.kind not in "fiu" or isinstance(array, np.ma.MaskedArray):
+    if entries.dtype.kind not in "fiu" or isinstance(entries, np.ma.MaskedArray):
         return False
-    numbers = array[~np.isinf(array)] if infinite else array
-    return float(numbers.min(initial=0)) >= -LARGEST and float(numbers.max(initial=0)) <= LARGEST
+    finite = entries[~np.isinf(entries)] if infinite else entries
+    return float(finite.min(initial=0)) >= -LARGEST and float(finite.max(initial=0)) <= LARGEST
 
 
 def positive(value: Any) -> float:

@@ -62,6 +62,8 @@ def settle(node: Any, path: tuple[Key, ...] = ()) -> Any:
     _require_sound(node, path)
     if isinstance(node, dict):
         return {key: None if _left_out(key, entry) else settle(entry, (*path, key)) for key, entry in node.items()}
+    if isinstance(node, list) and path[-2:] == ("shared", "tolerance"):  # the one list that may leave entries out
+        return [None if _left_out("", entry) else settle(entry, (*path, index)) for index, entry in enumerate(node)]
     if isinstance(node, list) and not _is_plain_table(node, len(path)):
         return [settle(entry, (*path, index)) for index, entry in enumerate(node)]
     return node

@@ -6,6 +6,8 @@ and a game must read back unchanged from the files that it writes.
 
 import json
 import logging
+import random
+import re
 import sys
 import tempfile
 import warnings
@@ -48,6 +50,18 @@ players: [{name: meter, size: 1, background: [3, 0]}, {name: car, size: 1, lower
 solver: {handover: 0.2}
 """
 GRAPH = {"edges": [["mill", 7], [7, "farm"]]}
+VALUE = re.compile(rb'\{[^{}]*\}|\[(?:[^][]|\[[^][]*\])*\]|"[^"]*"|[-+.\w]+')
+ODD = b'0 -1 2 0.5 1e20 -1e20 1e100 -1e100 5e-324 Infinity -Infinity NaN null true "" [] [[]] [[0]] [1,2] {}'.split()
+
+
+def mutate(content, most, seed):
+    """Mostly swap one whole value for another, since changed bytes seldom get past the parser."""
+    draw = random.Random(seed)
+    found = list(filter(None, (VALUE.search(content, draw.randint(0, len(content))) for _ in range(2))))
+    if not found or draw.random() < 0.4:
+        return atheris.Mutate(content, most)
+    new = draw.choice([found[-1][0], draw.choice(ODD)])
+    return (content[: found[0].start()] + new + content[found[0].end() :])[:most]
 
 
 def outcome(path, shortest):
@@ -86,7 +100,7 @@ def main():
     warnings.simplefilter("error")
     write_seeds(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory() as folder:
-        atheris.Setup(sys.argv, lambda content: try_file(Path(folder, "game.json"), content))
+        atheris.Setup(sys.argv, lambda content: try_file(Path(folder, "game.json"), content), custom_mutator=mutate)
         atheris.Fuzz()
 
 
