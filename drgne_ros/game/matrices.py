@@ -6,7 +6,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,8 +15,8 @@ from drgne_ros.game import limits, values
 from drgne_ros.game.errors import GameError, counted, inside
 from drgne_ros.game.values import Array, Indices
 
-Csr = sparse.csr_matrix
-Csc = sparse.csc_matrix
+Csr: TypeAlias = sparse.csr_matrix
+Csc: TypeAlias = sparse.csc_matrix
 
 # Roughly the characters that a written file spends on these, beside the nonzero numbers themselves.
 _DENSE_CELL, _DENSE_ROW, _ENTRY, _ENTRIES_HEAD = 3, 9, 15, 40
@@ -181,7 +181,7 @@ def _from_scipy(matrix: Any) -> Entries:
 def _listed(data: Mapping[str, Any]) -> Entries:
     fields = values.mapping(data, ("shape", "entries"), required=("shape",))
     with inside("shape"):
-        sides = values.vector(fields["shape"]) if values.is_list(fields["shape"]) else ()
+        sides = values.vector(fields["shape"])
         if len(sides) != 2:
             raise GameError("expected [rows, columns]")
         shape = (values.whole(sides[0], 0), values.whole(sides[1], 0))
