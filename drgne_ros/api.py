@@ -13,11 +13,10 @@ from drgne_ros.game.game import Game
 from drgne_ros.game.player import Player
 from drgne_ros.game.result import Result
 from drgne_ros.nodes.names import ros_name
-from drgne_ros.preflight import infeasible, planned
+from drgne_ros.preflight import solved
 from drgne_ros.scenario.reading import load, load_result
 from drgne_ros.scenario.table import read_hourly
 from drgne_ros.scenario.writing import write_result, write_scenario
-from drgne_ros.splitting.memory import iterate
 
 __all__ = [
     "CostError",
@@ -44,8 +43,7 @@ def solve(game: Game, **settings: Any) -> Result:
 
     Bad input raises `GameError`. Every other end is a status in the result.
     """
-    game = game.with_settings(settings)
-    result = infeasible(game) or iterate(game, planned(game))
+    result = solved(game.with_settings(settings))
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result

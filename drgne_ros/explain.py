@@ -10,14 +10,16 @@ import numpy as np
 from drgne_ros.check.feasibility import conflict
 from drgne_ros.game.errors import counted, printable
 from drgne_ros.game.game import Game
-from drgne_ros.paper.conditions import Jacobian
-from drgne_ros.splitting import probing
-from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.planning import Plan, bare_terms, plan
-from drgne_ros.splitting.scaling import own_stiffness
-from drgne_ros.splitting.steps import edge_steps, player_steps
+from drgne_ros.game.terms import Terms
+from drgne_ros.paper.linearised import jacobian_of
+from drgne_ros.paper.steps import steps_of
+from drgne_ros.planning import Plan, plan
+from drgne_ros.preflight import warnings_of
+from drgne_ros.protocol.in_memory import places_of, reads_of
+from drgne_ros.splitting.edges import relaxation_of
 
-_AFFORDABLE = 1_000_000  # estimates up to which Condition A is worked out for a method that does not need it
+# The paper's constants are worked out for the edge form too, which does not need them, up to these sizes.
+_AFFORDABLE_ESTIMATES, _AFFORDABLE_VARIABLES = 1_000_000, 1_200
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,6 @@ class Explanation:
     def summary(self) -> str:
         """Return the facts as aligned lines."""
         return "\n".join(f"{heading:<13}{printable(fact)}" for heading, fact in self.facts.items())
-
-
-def jacobian_of(game: Game) -> Jacobian:
-    """Return the pseudogradient's matrix, which gives the paper's constants."""
-    return probing.linearised(game, Batch(game.players, game.graph.degrees, bare_terms(game, "full")))[0]
 
 
 def explain(game: Game) -> Explanation:
@@ -57,22 +54,20 @@ def explain(game: Game) -> Explanation:
         return Explanation(False, facts)
     chosen = plan(game)
     facts.update(_conditions(game, chosen))
-    facts.update(_settings(game, chosen))
-    facts["convergence"] = (
-        f"proven, provided that an equilibrium exists: {chosen.basis}"
-        if chosen.terms.proven
-        else f"only hoped for: {chosen.basis}"
-    )
-    if notes := [warning for warning in chosen.warnings if warning != chosen.basis]:
+    facts.update((_edge_form if chosen.terms.paper is None else _algorithm_2)(game, chosen.terms))
+    hope = "proven, provided that an equilibrium exists" if chosen.proven else "only hoped for"
+    facts["convergence"] = f"{hope}: {chosen.basis}"
+    if notes := [warning for warning in warnings_of(game, chosen) if warning != chosen.basis]:
         facts["warning"] = "; ".join(notes)
     return Explanation(True, facts)
 
 
 def _conditions(game: Game, chosen: Plan) -> dict[str, str]:
-    estimates = len(game.players) * sum(game.sizes.values())
-    python = any(player.model.python for player in game.players)
-    if not chosen.terms.full and (python or estimates > _AFFORDABLE):
-        return {"monotone": "yes, by its form", "conditions": "A and B concern the full method, and are not needed"}
+    variables, python = sum(game.sizes.values()), any(player.model.python for player in game.players)
+    costly = variables > _AFFORDABLE_VARIABLES or len(game.players) * variables > _AFFORDABLE_ESTIMATES
+    if chosen.terms.paper is None and (costly or (python and chosen.proven)):
+        monotone = "yes, by its form" if chosen.proven else "not monotone" if chosen.doubtful else "monotone"
+        return {"monotone": monotone, "conditions": "A and B concern Algorithm 2, and are not needed"}
     jacobian = jacobian_of(game)
     eta = jacobian.eta
     where = "; with Python costs, this holds at one typical point only" * python
@@ -86,25 +81,31 @@ def _conditions(game: Game, chosen: Plan) -> dict[str, str]:
     return facts
 
 
-def _settings(game: Game, chosen: Plan) -> dict[str, str]:
-    terms = chosen.terms
-    batch = Batch(game.players, game.graph.degrees, terms)
-    edges, players = edge_steps(terms, terms.tuning), player_steps(batch, own_stiffness(batch), terms.tuning)
-    primal, dual = slice(terms.variables), slice(terms.variables, None)
+def _edge_form(game: Game, terms: Terms) -> dict[str, str]:
+    busiest = max(places_of(game, terms, reads_of(game, terms)), key=lambda place: len(place.channels))
+    held = counted(len(busiest.channels), "number")
+    adapted = "adapted" if terms.settings.acceleration == "auto" else "fixed"
+    return {
+        "method": f"{terms.method}, by the edge form; {busiest.name!r} holds the most, {held}",
+        "settings": f"relaxation {relaxation_of(terms.settings):g}, with {adapted} weights",
+    }
+
+
+def _algorithm_2(game: Game, terms: Terms) -> dict[str, str]:
+    steps, variables = steps_of(terms, game.players, game.graph.degrees), sum(game.sizes.values())
     ranges = {
-        "rho_mu": edges.penalty[primal],
-        "rho_z": edges.penalty[dual],
-        "tau1": 1 / players.weights,
-        "tau2": players.state[:, dual],
-        "tau3": edges.step[primal],
-        "tau4": edges.step[dual],
-        "relaxation": np.array([edges.relaxation]),
+        "rho_mu": steps.rho[:variables],
+        "rho_z": steps.rho[variables:],
+        "tau1": steps.tau1,
+        "tau2": steps.tau2 if game.shared.count else np.zeros(0),
+        "tau3": steps.tau_edge[:variables],
+        "tau4": steps.tau_edge[variables:],
+        "relaxation": np.array([steps.relaxation]),
     }
     spans = {
         key: dict.fromkeys((f"{span.min():.4g}", f"{span.max():.4g}")) for key, span in ranges.items() if span.size
     }
-    units = "Lemma 1's steps" if terms.plain else "rescaled steps"
     return {
-        "method": f"{terms.method}, with {units} and {counted(terms.width, 'number')} in a message",
+        "method": f"full, by Algorithm 2, with Lemma 1's steps and {counted(len(steps.rho), 'number')} in a message",
         "settings": ", ".join(f"{key} {' to '.join(ends)}" for key, ends in spans.items()),
     }

@@ -10,9 +10,8 @@ from drgne_ros.outputs import Outputs
 from drgne_ros.game.game import Game
 from drgne_ros.nodes.progress import Progress
 from drgne_ros.plots.observer import Observer
-from drgne_ros.preflight import infeasible, planned
-from drgne_ros.splitting.iteration import PlayerIteration
-from drgne_ros.splitting.memory import iterate
+from drgne_ros.preflight import solved
+from drgne_ros.protocol.round.run import Run
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -25,11 +24,11 @@ def solve_into(game: Game, outputs: Outputs) -> int:
     """Solve a game with a progress line, and write what `outputs` asks for."""
     started, progress, observer = time.monotonic(), Progress(), Observer()
 
-    def watch(iteration: PlayerIteration) -> None:
-        progress(iteration.iteration, iteration.residual)
+    def watch(run: Run) -> None:
+        progress(run.iteration, run.residual)
         if outputs.folder:
-            observer(iteration)
+            observer(run)
 
-    result = infeasible(game) or iterate(game, planned(game), watch)
+    result = solved(game, watch)
     progress.close()
     return outputs.finish(result, time.monotonic() - started, game, observer.rows)

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drgne_ros.game.errors import CostError
+from drgne_ros.game.errors import CostError, GameError
 from drgne_ros.game.model import Others
 from drgne_ros.game.values import Array
 
 # Iterations in a row for which a cost may be undefined at the estimates. Estimates that spread through a deep graph
 # can stay on the edge of their boxes for a long while; a cost that is really faulty fails for ever.
 _PATIENCE = 200
+
+AGGREGATIVE_ADVICE = "so the aggregative method cannot be used; set method: full, or sparse"
 
 OthersOf = Callable[[int], Others]  # by a player's index in a batch
 
@@ -24,6 +26,10 @@ class Unheld(BaseException):
     def __init__(self, player: str, names: Collection[str]) -> None:
         super().__init__(player, names)
         self.player, self.names = player, names
+
+    def refusal(self) -> GameError:
+        """Return the error under the aggregative method, in which nobody can hold more."""
+        return GameError(f"reads other players' decisions, {AGGREGATIVE_ADVICE}", "cost", "python", player=self.player)
 
 
 @dataclass(frozen=True)

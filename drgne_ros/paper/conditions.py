@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from drgne_ros.game.graph import Graph
 from drgne_ros.game.values import Array
@@ -49,13 +50,12 @@ class Jacobian:
     owner: Any
     graph: Graph
 
-    def scaled(self, stiffness: Array, proximal: float = 0.0) -> Jacobian:
-        """Return M in units where `stiffness` is 1, plus `proximal` times the identity."""
-        from scipy import sparse
-
-        unit = sparse.diags(stiffness**-0.5)
-        direct = (unit @ self.direct @ unit + proximal * sparse.identity(len(stiffness))).tocsr()
-        return Jacobian(direct, self.trades * stiffness**-0.5, self.slope, self.owner, self.graph)
+    def equilibrated(self) -> Jacobian:
+        """Return M in the units that make its diagonal 1, so that its signs can be told whatever the user's units."""
+        diagonal = np.abs(self.direct.diagonal() + 2 * self.slope @ self.trades**2)
+        unit = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
+        direct = (sparse.diags(unit) @ self.direct @ sparse.diags(unit)).tocsr()
+        return Jacobian(direct, self.trades * unit, self.slope, self.owner, self.graph)
 
     @cached_property
     def _entries(self) -> Any:

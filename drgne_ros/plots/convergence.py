@@ -26,7 +26,7 @@ def curves(game: Game, record: Record) -> dict[str, Array]:
     - `distance`: the players' mean distance from y to the central equilibrium, against its length.
       Without estimates y, the distance of the stacked decisions. NaN if the central solver fails;
     - `step`: the relative length of the step;
-    - `estimates`, `multipliers`: the standard deviation across players, summed over the entries.
+    - `estimates`, `multipliers`: the standard deviation across the holders, summed over the entries.
     """
     try:
         target = np.concatenate(list(equilibrium(game)[0].values()))
@@ -39,19 +39,25 @@ def curves(game: Game, record: Record) -> dict[str, Array]:
         return {
             "distance": distance / (length if length > 1e-9 * distance[np.isfinite(distance)][:1].sum() else 1.0),
             "step": record.steps,
-            "estimates": np.array([iterate.std(axis=0).sum() for iterate in record.estimates]),
-            "multipliers": np.array([iterate.std(axis=0).sum() for iterate in record.multipliers]),
+            "estimates": np.array([_spread(iterate) for iterate in record.estimates]),
+            "multipliers": np.array([_spread(iterate) for iterate in record.multipliers]),
         }
+
+
+def _spread(by_player: Array) -> float:
+    held = ~np.isnan(by_player).all(axis=0)
+    return float(np.nanstd(by_player[:, held], axis=0).sum())
 
 
 def paint(figure: Figure, game: Game, result: Result, record: Record) -> None:
     """Draw the curves on logarithmic axes."""
     found, full = curves(game, record), record.method == "full"
+    reads = record.estimates.shape[2] > np.count_nonzero(game.price.slope)
     panels = {
         "distance": (f"{'Mean distance' if full else 'Distance'} to the central equilibrium", "relative distance"),
         "step": ("Length of the step", "relative length"),
         "estimates": (
-            f"Disagreement in the {'estimates y' if full else 'price estimates p'}",
+            f"Disagreement in the {'estimates y' if full or reads else 'price estimates p'}",
             "sum of standard deviations",
         ),
         "multipliers": (f"Disagreement in the multipliers {_LAMBDA}", "sum of standard deviations"),
@@ -80,7 +86,7 @@ def _why_empty(key: str, curve: Array, game: Game, record: Record) -> str:
     if key == "multipliers" and not game.shared.count:
         return "The game has no shared rows,\nso there are no multipliers."
     if key == "estimates" and not record.estimates.shape[2]:
-        return "No price depends on the decisions,\nso there is nothing to estimate."
+        return "No cost reads another player, and no price\nneeds an estimate of its own."
     if key in ("estimates", "multipliers") and len(game.players) == 1:
         return "A single player has nobody to disagree with."
     return "Exactly zero at every recorded iteration." if (curve == 0).all() else "No finite value was recorded."

@@ -29,13 +29,15 @@ def paint(figure: Figure, game: Game, result: Result) -> None:
     if not shared.count or not (np.abs(use) < 1e100).all():
         say(axes, "The result is not finite." if shared.count else "The game has no shared rows.")
         return
-    margin = (result.tolerance or game.settings.tolerance) * shared.scale
+    nearer = np.where(shared.upper - use < use - shared.lower, shared.upper, shared.lower)
+    scale = np.maximum(1.0, np.where(np.isfinite(nearer), np.abs(nearer), 0.0))
+    margin = np.where(np.isnan(shared.tolerance), (result.tolerance or game.settings.tolerance) * scale, shared.tolerance)
     room = np.minimum(shared.upper - use, use - shared.lower)
     sizes = np.abs([use, shared.lower, shared.upper])
     sizes = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)
     seen = np.sort(sizes[sizes > margin])
     relative = len(seen) > 0 and seen[-1] > _SPREAD * seen[len(seen) // 10]
-    unit = np.where(sizes > margin, sizes, shared.scale) if relative else np.ones(shared.count)
+    unit = np.where(sizes > margin, sizes, scale) if relative else np.ones(shared.count)
     axes.use_sticky_edges = False  # leave room for a limit at 0
     rows, half = np.arange(shared.count), 0.35 if shared.count <= 2 * _NAMED else 0.5
     kinds = (("slack", PALE, room > margin), ("at a limit", BLUE, abs(room) <= margin), ("broken", RED, room < -margin))

@@ -7,7 +7,9 @@ import numpy as np
 from drgne_ros.game.game import Game
 from drgne_ros.game.values import Array
 from drgne_ros.plots.record import Record
-from drgne_ros.splitting.iteration import PlayerIteration
+from drgne_ros.protocol.round import views
+from drgne_ros.protocol.round.run import Run
+from drgne_ros.splitting.channels import first_variable
 
 Rows = dict[str, dict[int, Array]]
 _FLOATS_AN_OCTAVE = 1_000_000  # what all players together keep each time the iterations double
@@ -16,30 +18,29 @@ _FLOATS_AN_OCTAVE = 1_000_000  # what all players together keep each time the it
 class Observer:
     """Keeps the players' iterates: all of the first ones, then ever fewer, so memory stays small.
 
-    `rows` holds, by player and iteration: the squared step and length of y (of x where there is
-    no y), then x, y or p, and lambda.
+    `rows` holds, by player and iteration: the squared step and length of y under the full method
+    and of x otherwise, then x, y or p, and lambda. What a player does not hold is NaN.
     """
 
     def __init__(self) -> None:
         self.rows: Rows = {}
         self._last: dict[str, Array] = {}
 
-    def __call__(self, iteration: PlayerIteration) -> None:
-        """See a batch after its first half step."""
-        players, terms, count = iteration.players, iteration.terms, iteration.iteration
-        density = max(4, min(64, _FLOATS_AN_OCTAVE // (terms.count * max(terms.width, 1))))
+    def __call__(self, run: Run) -> None:
+        """See a batch after an iteration."""
+        terms, places, count = run.batch.terms, run.batch.places, run.iteration
+        width = max(first_variable(terms) + places[0].variables, 1)
+        density = max(4, min(64, _FLOATS_AN_OCTAVE // (terms.count * width)))
         kept, kept_next = (at % (1 << (at // (2 * density)).bit_length()) == 0 for at in (count, count + 1))
         if not (kept or kept_next):
             return
-        estimates, multipliers = players.duals()
-        for index, (player, own) in enumerate(zip(players.batch.players, players.batch.slices, strict=True)):
-            moving = estimates[index] if terms.full else players.decision[own]
+        for place, (decision, first, rows) in zip(places, views.estimates(run, np.nan, with_prices=False), strict=True):
+            moving = first if terms.method == "full" else decision
             if count == 1:
-                self.rows[player.name], self._last[player.name] = {}, 0 * moving
-            step, self._last[player.name] = moving - self._last[player.name], moving
+                self.rows[place.name], self._last[place.name] = {}, 0 * moving
+            step, self._last[place.name] = moving - self._last[place.name], moving
             if kept:
-                parts = [step @ step, moving @ moving], players.decision[own], estimates[index], multipliers[index]
-                self.rows[player.name][count] = np.concatenate(parts)
+                self.rows[place.name][count] = np.concatenate([[step @ step, moving @ moving], decision, first, rows])
 
 
 def assemble(game: Game, method: str, rows_by_player: Rows) -> Record | None:

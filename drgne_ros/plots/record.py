@@ -24,7 +24,7 @@ class Record:
     method: str
     iterations: Any  # whole numbers
     decisions: Array  # own decisions, stacked in player order
-    estimates: Array  # by player: y, or p under the aggregative method
+    estimates: Array  # by player: y, or p where no variable is read; NaN for what it does not hold
     multipliers: Array  # by player: lambda
     steps: Array  # the length of the step in y, against the length of y
 

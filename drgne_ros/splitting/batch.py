@@ -128,6 +128,10 @@ class Batch:
         """Add up the slots of each channel in `channels`."""
         return np.bincount(self.which, by_slot, len(self.channels)).astype(float, copy=False)
 
+    def mean_by_channel(self, by_slot: Array) -> Array:
+        """Return the mean over the slots of each channel in `channels`."""
+        return self.by_channel(by_slot) / np.bincount(self.which, minlength=len(self.channels))
+
     def at_own_slots(self, by_variable: Array) -> Array:
         """Return a number for each slot: an own variable's entry, and 0 elsewhere."""
         by_slot = np.zeros(len(self.channel))

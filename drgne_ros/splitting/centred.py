@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from drgne_ros.splitting.opening import Opening, Start
+from drgne_ros.splitting.opening import Opening
 
 
 class Centred:
     """By slot: `level` at the centre, the `room` from there to each limit, and the `price` there."""
 
-    def __init__(self, opening: Opening, start: Start) -> None:
+    def __init__(self, opening: Opening) -> None:
+        assert opening.start is not None
+        self.start = start = opening.start
         self.batch = batch = opening.batch
         kinds = batch.kinds
         self.centre, self.level, self.showing = opening.centre, start.level, opening.showing()

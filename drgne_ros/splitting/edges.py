@@ -6,8 +6,11 @@ a lane from that holder to itself, on which the step is the method of multiplier
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from drgne_ros.game.settings import Settings
 from drgne_ros.game.values import Array, Indices
 from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.channels import NONE
@@ -16,6 +19,11 @@ from drgne_ros.splitting.layout import Edge
 RELAXATION = 1.7
 # The elicitation e of progressive decoupling, against r, on the channels that players only read.
 ELICITATION = 0.5
+
+
+def relaxation_of(settings: Settings) -> float:
+    """Return the relaxation of the edges' step."""
+    return settings.relaxation or RELAXATION
 
 
 def edge_step(state: Array, head: Array, tail: Array, gain: Array, relaxation: float) -> Array:
@@ -35,7 +43,7 @@ class Lanes:
 
     def __init__(self, batch: Batch) -> None:
         self._slots = slots = len(batch.channel)
-        self.relaxation = batch.terms.settings.relaxation or RELAXATION
+        self.relaxation = relaxation_of(batch.terms.settings)
         inside = {place.name: (place, own.start) for place, own in zip(batch.places, batch.slots, strict=True)}
         self.of_edge: dict[Edge, slice] = {}
         heads, tails, count, beyond = [NONE], [NONE], 0, slots
@@ -87,7 +95,7 @@ class Lanes:
         """Take every lane's step."""
         self.state = edge_step(self.state, estimates[self.head], estimates[self.tail], self.gain, self.relaxation)
 
-    def adopt(self, states: list[Array], estimates: Array) -> None:
+    def adopt(self, states: Sequence[Array], estimates: Array) -> None:
         """Take the arbitrators' states, link after link, and step only the lanes that have no edge."""
         columns = [state.reshape(2, -1) for state in states]
         if len(own := estimates[self.head[self.lone]]):

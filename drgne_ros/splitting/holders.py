@@ -12,6 +12,7 @@ from drgne_ros.game import values
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.terms import Terms
 from drgne_ros.game.values import Indices
+from drgne_ros.local.shown import AGGREGATIVE_ADVICE
 from drgne_ros.splitting import routes
 from drgne_ros.splitting.channels import NONE, Card, first_market, first_variable
 from drgne_ros.splitting.routes import Neighbours, Pair
@@ -111,7 +112,7 @@ def _readers(terms: Terms, cards: Sequence[Card]) -> list[dict[int, set[int]]]:
 
 def _misread(terms: Terms, name: str, size: int, cards: Sequence[Card], number: dict[str, int]) -> str | None:
     if terms.method == "aggregative":
-        return "ties it to other players, so the aggregative method cannot be used; set method: full, or sparse"
+        return f"ties it to other players, {AGGREGATIVE_ADVICE}"
     if name not in number:
         return f"no player has this name{values.suggestion(name, number)}"
     if size != cards[number[name]].size:

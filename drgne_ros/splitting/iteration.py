@@ -9,7 +9,7 @@ from drgne_ros.splitting.caution import Damping
 from drgne_ros.splitting.centred import Centred
 from drgne_ros.splitting.edges import Lanes
 from drgne_ros.splitting.mixing import History
-from drgne_ros.splitting.opening import Opening, Start
+from drgne_ros.splitting.opening import Opening
 from drgne_ros.splitting.players import Players
 from drgne_ros.splitting.steering import Course, Progress, Schedule
 from drgne_ros.splitting.weights import Balance, Moves, Weights
@@ -18,8 +18,9 @@ from drgne_ros.splitting.weights import Balance, Moves, Weights
 class EdgeForm:
     """The state of the iteration is the lanes' v and w, and the players' anchors."""
 
-    def __init__(self, centred: Centred, opening: Opening, start: Start, caution: int) -> None:
+    def __init__(self, centred: Centred, opening: Opening, caution: int) -> None:
         self.batch = batch = centred.batch
+        start = centred.start
         self._mixes = batch.terms.settings.acceleration == "auto"
         self.schedule = Schedule.of(batch.places[0].depth, self._mixes)
         self.players, self.lanes = Players(centred, opening), Lanes(batch)
@@ -65,8 +66,8 @@ class EdgeForm:
         by_slot = (np.bincount(lanes.slot, each, len(batch.channel)) * ~batch.kinds.read for each in squares)
         return Moves(*map(batch.by_channel, by_slot))
 
-    def follow(self, course: Course, weights: Weights | None) -> bool:
-        """Carry out a course, with new weights by slot if it has any. Return whether the lanes have been changed."""
+    def follow(self, course: Course, weights: Weights | None) -> None:
+        """Carry out a course, with new weights by slot if it has any."""
         self._jumped = 0.0
         if course.mix is not None:
             state, size = self._history.mixed(course.mix), self.lanes.state.size
@@ -74,8 +75,6 @@ class EdgeForm:
             self.lanes.state, self.players.anchor = state[:size].reshape(2, -1), state[size:]
         if course.forget:
             self._history.forget()
-        reweighed = weights is not None or course.caution != self.caution
-        if reweighed:
+        if weights is not None or course.caution != self.caution:
             self.weights, self.caution = weights or self.weights, course.caution
             self._metric = self._reweigh()
-        return reweighed or course.mix is not None

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from drgne_ros.game.convexity import is_convex
-from drgne_ros.game.matrices import Csr
 from drgne_ros.game.values import Array
 from drgne_ros.local.problems import LocalProblems, SoftRows
+from drgne_ros.local.products import quick
 from drgne_ros.splitting import stiffness as stiff
 from drgne_ros.splitting.caution import Damping
 from drgne_ros.splitting.centred import Centred
 from drgne_ros.splitting.opening import FAINT_PULL, Opening
-
-_DENSE = 8_000  # entries up to which a dense product takes less time than calling SciPy
-
-
-def _quick(matrix: Any) -> Any:
-    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE else Csr(matrix)
 
 
 class Players:
@@ -37,7 +30,7 @@ class Players:
         kinds, influence = batch.kinds, batch.influence
         self._soft = np.flatnonzero(~kinds.read) if kinds.read.any() else slice(None)
         uses = influence[self._soft] if kinds.read.any() else influence
-        self._uses = _quick(uses)
+        self._uses = quick(uses)
         self._share_lower, self._share_upper = (room[self._soft] / kinds.holders[self._soft] for room in centred.room)
         self._price_of_share = (kinds.holders * kinds.slope)[self._soft]
 
@@ -53,9 +46,9 @@ class Players:
         self.local = LocalProblems(batch.players, centred.centre, soft, opening.local)
 
         self._reads = bool(kinds.read.any())
-        self._pushes = _quick(influence.T.multiply(kinds.read)) if self._reads else None
+        self._pushes = quick(influence.T.multiply(kinds.read)) if self._reads else None
         self._falling = np.minimum(kinds.slope, 0.0)
-        self._falling_trades = _quick(influence.multiply(self._falling[:, None] < 0)) if self._falling.any() else None
+        self._falling_trades = quick(influence.multiply(self._falling[:, None] < 0)) if self._falling.any() else None
         self._convexity = self._convexity_pull()
         self._coupled = (batch.influence_sizes.T @ kinds.read > 0) | (self._convexity > 0)
         self._coupled[batch.own_variables] = True

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drgne_ros.game.settings import Settings
+from drgne_ros.game.terms import Terms
 from drgne_ros.game.values import Array
 from drgne_ros.splitting import weights
 from drgne_ros.splitting.caution import Caution
@@ -81,21 +81,26 @@ class Course:
 class Steering:
     """The root's side, for one round. `residual` is the length of the last sample."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._accelerated = settings.acceleration == "auto"
+    def __init__(self, terms: Terms) -> None:
+        self._steers, self._accelerated = terms.paper is None, terms.settings.acceleration == "auto"
+        self._block = 1
         self._mixer, self._caution = Mixer(), Caution(0)
         self._looking = False
         self._next_look, self._changes, self._reopenings = weights.FIRST_LOOK, 0, 0
         self.residual = self._peak = 0.0
 
-    def opened(self, iteration: int, caution: int) -> None:
+    def opened(self, iteration: int, schedule: Schedule, caution: int) -> None:
         """Begin from a new centre."""
+        self._block = schedule.last + 1
         self._mixer.forget()
         self._caution.level, self._peak, self._looking = caution, 0.0, False
         self._caution.reset(iteration)
 
-    def review(self, iteration: int, block: int, progress: Progress) -> Course:
-        """Set the course, from the report at an iteration. `block` is the length of a block."""
+    def review(self, iteration: int, progress: Progress) -> Course:
+        """Set the course, from the report at an iteration."""
+        if not self._steers:
+            self.residual = float(np.sqrt(progress.products[-1]))
+            return Course()
         lengths = self._mixer.note(progress.products)
         self.residual, self._peak = lengths[-1], max(self._peak, *lengths)
         harm = self._mixer.did_harm(lengths)
@@ -114,7 +119,7 @@ class Steering:
         if reweigh:
             self._changes += 1
             self._caution.reset(iteration)
-        self._looking = iteration + block >= self._next_look and self._changes < weights.MOST_CHANGES
+        self._looking = iteration + self._block >= self._next_look and self._changes < weights.MOST_CHANGES
         if forget := harm or reweigh or cautioned:
             self._mixer.forget()
         return Course(mix, forget, progress.balance if reweigh else None, self._caution.level, look=self._looking)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
+
+import numpy as np
 
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.terms import Terms
-from drgne_ros.game.values import Array
-from drgne_ros.local.problems import EmptySetError
+from drgne_ros.game.values import Array, Indices
+from drgne_ros.local.errors import EmptySetError
 from drgne_ros.termination import certificates
 from drgne_ros.termination.certificates import Guess, Proof
+from drgne_ros.termination.rows import JudgedRows
 
 UNBOUNDED = "the iterates grow without bound"
+LARGEST = 1e100  # of an iterate that still counts as bounded: its square is far from overflow
 # The growth of the fixed-point residual from its first length that counts as divergence. A solvable game comes nowhere
 # near: its origin, its units and all changes of weights together stay below 1e20.
 _BLOWN_UP = 1e30
@@ -40,75 +44,121 @@ class Ending:
 
 def ending_for(error: GameError, player: str | None = None) -> Ending:
     """Return the ending for a local problem that could not be solved."""
-    error.player = error.player or player
+    if error.cause != UNBOUNDED:
+        error.player = error.player or player
     return Ending("infeasible" if isinstance(error, EmptySetError) else "diverged", str(error))
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Maxima and sums over a subtree, on a block's candidate and on what was asked about the one before."""
+    """The largest figures of the stewards in a subtree, on a candidate's rows."""
 
-    row_error: float = 0.0
-    violation: float = 0.0  # the largest strength of each kind of guess
-    drift: float = 0.0
-    kkt_before: float = 0.0
-    proof_before: Proof | None = None
+    row_error: float
+    violation: float  # the strength of each kind of guess
+    drift: float
+
+    @classmethod
+    def of(cls, rows: JudgedRows) -> Findings:
+        """Return one steward's findings."""
+        strengths = (np.abs(certificates.strengths(rows, drift)).max(initial=0.0) for drift in (False, True))
+        return cls(rows.error, *map(float, strengths))
 
     def __add__(self, other: Findings) -> Findings:
-        proofs = [each.proof_before for each in (self, other) if each.proof_before is not None]
-        return Findings(
-            max(self.row_error, other.row_error),
-            max(self.violation, other.violation),
-            max(self.drift, other.drift),
-            max(self.kkt_before, other.kkt_before),
-            sum(proofs[1:], proofs[0]) if proofs else None,
-        )
+        return Findings(*map(max, astuple(self), astuple(other)))
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the root wants to know about a block's candidate."""
+    """What the root wants to know about a candidate."""
 
-    kkt: bool
-    guess: Guess | None
-    lenient: bool  # from now on, judge rows by their variables' boxes and sizes
-    residual: float  # the last that is known, for progress reports
+    kkt: bool = False
+    guess: Guess | None = None
+    last: bool = False  # the round ends on this candidate, whatever the answer
+    lenient: bool = False  # from now on, judge rows by their variables' boxes and sizes
+    residual: float = math.inf  # the last that is known, for progress reports
+
+    @property
+    def needs_answer(self) -> bool:
+        """Whether it asks anything."""
+        return self.kkt or self.guess is not None
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """The shared rows whose holders have a multiplier: its mean, and the value at which the players were judged."""
+
+    rows: Indices
+    mean: Array
+    judged: Array
+
+    @classmethod
+    def of(cls, rows: JudgedRows) -> Multipliers:
+        """Return those of one steward."""
+        at = np.flatnonzero(rows.mean)
+        return cls(rows.kinds.channels[at], rows.mean[at], rows.consensus.multiplier[at])
+
+    def __add__(self, other: Multipliers) -> Multipliers:
+        return Multipliers(*map(np.append, vars(self).values(), vars(other).values()))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A subtree's answer to a request."""
+
+    kkt: float = 0.0  # the largest residual
+    proof: Proof = field(default_factory=Proof)
+    multipliers: Multipliers | None = None
+
+    def __add__(self, other: Answer) -> Answer:
+        multipliers = self.multipliers and other.multipliers and self.multipliers + other.multipliers
+        return Answer(max(self.kkt, other.kkt), self.proof + other.proof, multipliers)
 
 
 class Termination:
-    """The root's side. A candidate's rows are judged in its own block, and its players in the next."""
+    """The root's side. The stewards judge a candidate's rows first, and only if those pass are its players judged."""
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
-        self._iteration, self._row_error = 0, math.inf  # of the last candidate
-        self._asked = Request(False, None, False, math.inf)
-        self._first_step = 0.0
+        self._iteration, self._row_error, self._kkt = 0, math.inf, 0.0  # of the last candidate
+        self._asked = Request()
+        self._first_step, self._blown_up, self._lenient = 0.0, False, False
         self._proofs, self._next_proof = 0, float(_FIRST_PROOF)
 
-    def decide(self, iteration: int, findings: Findings, step: float) -> Request | Ending:
-        """End the round on the candidate before, or ask about the one of `iteration`. `step` is the fixed-point residual."""
-        settings, asked, proof = self._terms.settings, self._asked, findings.proof_before or Proof()
-        residual = max(self._row_error, findings.kkt_before)
+    def ask(self, iteration: int, findings: Findings, step: float) -> Request:
+        """Return what else must be known about a candidate. `step` is the length of the fixed-point residual."""
+        settings, guess = self._terms.settings, None
         self._first_step = self._first_step or step
-        if asked.kkt and residual <= settings.tolerance:
-            return Ending("converged", "", self._iteration, residual)
-        if proof.miss > (proof.allowed if asked.lenient else proof.promised):
-            return Ending("infeasible", self._conflict(proof), self._iteration, residual)
-        if step > _BLOWN_UP * self._first_step:
-            return Ending("diverged", UNBOUNDED, self._iteration, residual)
-        if self._iteration == settings.max_iterations:
-            return Ending("iteration_limit", "max_iterations was reached", self._iteration, residual)
-
-        guess = None
-        lenient = asked.lenient or proof.miss > proof.allowed / 2  # the rows cannot be met as tightly as was hoped
+        self._blown_up = step > _BLOWN_UP * self._first_step
+        last = self._blown_up or iteration == settings.max_iterations
         if findings.row_error > max(settings.tolerance, _STALLED * self._row_error) and iteration >= self._next_proof:
             options = certificates.guesses(findings.violation, findings.drift)
             guess, self._proofs = options[self._proofs % len(options)], self._proofs + 1
             self._next_proof = _NEXT_PROOF * iteration
-        kkt = findings.row_error <= settings.tolerance or iteration == settings.max_iterations
         self._iteration, self._row_error = iteration, findings.row_error
-        self._asked = Request(kkt, guess, lenient, residual if kkt and asked.kkt else findings.row_error)
+        kkt = last or findings.row_error <= settings.tolerance
+        self._asked = Request(kkt, guess, last, self._lenient, max(findings.row_error, self._kkt if kkt else 0.0))
         return self._asked
+
+    def decide(self, answer: Answer) -> Ending | None:
+        """End the round on the candidate that was asked about, or return None to go on."""
+        asked, proof, self._kkt = self._asked, answer.proof, answer.kkt
+        residual = max(self._row_error, answer.kkt)
+        if asked.kkt and residual <= self._terms.settings.tolerance:
+            status, note = "converged", ""
+        elif proof.miss > (proof.allowed if asked.lenient else proof.promised):
+            status, note = "infeasible", self._conflict(proof)
+        elif self._blown_up:
+            status, note = "diverged", UNBOUNDED
+        elif asked.last:
+            status, note = "iteration_limit", "max_iterations was reached"
+        else:
+            self._lenient |= proof.miss > proof.allowed / 2  # the rows cannot be met as tightly as was hoped
+            return None
+        multiplier = None
+        if (found := answer.multipliers) is not None:
+            multiplier = np.zeros(self._terms.shared.count)
+            multiplier[found.rows] = found.judged if status == "converged" else found.mean
+        return Ending(status, note, self._iteration, residual, multiplier)
 
     def _conflict(self, proof: Proof) -> str:
         rows = [] if proof.rows is None else proof.rows.tolist()

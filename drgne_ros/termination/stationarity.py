@@ -45,6 +45,12 @@ class Stationarity:
             if model.ball or (model.python and model.python.solves):
                 self._alone[own] = False
 
+    def decision(self, candidate: Candidate) -> Array:
+        """Return a candidate's decisions. One that is at a bound has that bound's very value."""
+        batch, step = self._batch, candidate.step
+        inside = np.clip(self._centred.centre + step, batch.lower, batch.upper)
+        return np.where(step <= self._lower, batch.lower, np.where(step >= self._upper, batch.upper, inside))
+
     def _ranges(self) -> tuple[Array, Array]:
         span = np.minimum(self._batch.upper - self._batch.lower, self.extent)
         return span, scales.least_ranges(span, self._starts)
