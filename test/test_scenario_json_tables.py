@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from benchmarks import families
@@ -41,6 +41,7 @@ def outcome(path, shortest):
         ]
     ),
 )
+@example(cells=[["-0.0", "0.05", "0"]], comma=",", field='"uses": {"shape": [11, 3], "entries": %s}')
 def test_both_readers_give_the_same_game_or_the_same_error(tmp_path_factory, cells, comma, field):
     table = f"[{comma.join(f'[{comma.join(row)}]' for row in cells)}]"
     players = ",\n".join(f'{{"name": "{name}", "size": 3,\n{field % table}}}' for name in "ab")

@@ -55,7 +55,8 @@ class Entries:
             places, which = np.unique(places, return_inverse=True)
             numbers = np.bincount(which, numbers)
         kept = numbers != 0
-        return cls(shape, *np.divmod(places[kept], max(shape[1], 1)), numbers[kept].astype(float))
+        rows, columns = np.divmod(places[kept], max(shape[1], 1))
+        return cls(shape, rows, columns, numbers[kept].astype(float))
 
     def symmetric_part(self) -> Entries:
         """Return `(M + M') / 2`."""
@@ -102,13 +103,13 @@ def zero_csc(rows: int, columns: int) -> Csc:
     return Csc((rows, columns))
 
 
-def is_matrix(value: object) -> bool:
+def is_matrix(value: Any) -> bool:
     """Tell a matrix from a number or a flat list."""
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.ndim > 1
     if isinstance(value, (list, tuple, np.ndarray)):
         return values.is_list(value) and any(map(values.is_list, value))
-    return isinstance(value, (Entries, Mapping)) or (sparse.issparse(value) and np.ndim(value) == 2)
+    return isinstance(value, (Entries, Mapping)) or (sparse.issparse(value) and value.ndim == 2)
 
 
 def read(value: Any, rows: int | None, columns: int | None) -> Entries:
@@ -190,7 +191,7 @@ def _listed(data: Mapping[str, Any]) -> Entries:
         raise GameError("is missing; write [] for a matrix of zeros", "entries")
     with inside("entries"):
         triples = _triples(fields.get("entries", []))
-        places = triples[:, :2]
+        places = triples[:, :2] + 0.0  # so that no message speaks of row -0
         _require_places(places, shape)
         return Entries.summed(shape, places[:, 0].astype(np.int64), places[:, 1].astype(np.int64), triples[:, 2])
 
