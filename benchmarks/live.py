@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import psutil
 from drgne_ros.msg import Decision, Update
+from drgne_ros.nodes.player_node import DECISION_QOS
 from rclpy.node import Node
 
 from benchmarks.background import DRGNE
 from benchmarks.figures import SEEDS, mean, report
 from drgne_ros.api import write_scenario
 from drgne_ros.nodes.plan import keep_to_localhost
-from drgne_ros.nodes.player_node import DECISION_QOS
 from drgne_ros.nodes.runtime import ros
 from drgne_ros.scenario.generate import cournot
 from simulation import Network, parts

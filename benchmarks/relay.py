@@ -8,17 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 from drgne_ros.msg import EdgeState, Estimate
+from drgne_ros.nodes.endpoint_node import lean_node_options, link_qos
+from drgne_ros.splitting.planning import plan
 from rclpy.node import Node
 
 from drgne_ros.nodes import names
-from drgne_ros.nodes.endpoint_node import lean_node_options, link_qos
 from drgne_ros.nodes.host import Host
 from drgne_ros.nodes.plan import Options, keep_to_localhost
 from drgne_ros.nodes.runtime import Runtime, ros
 from drgne_ros.protocol.part import Agreement, Part, parts_of
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.splitting.iteration import PlayerIteration
-from drgne_ros.splitting.planning import plan
 
 _WARM = 5  # iterations left out at the start
 

@@ -20,7 +20,7 @@ def scenario_or_part(file: str, changes: Mapping[str, Any], graph: str | None = 
     def build(data: Any) -> Game | Part:
         if is_part(data):
             return part_from_data(data, changes)
-        if graph and isinstance(data, Mapping):
+        if graph and isinstance(data, Mapping):  # before the file's own is judged
             data = {**data, "graph": {"kind": graph}}
         return Game.from_data(data).with_settings(changes)
 

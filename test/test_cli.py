@@ -3,8 +3,10 @@
 import json
 import os
 import pty
+import select
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 import yaml
@@ -149,13 +151,21 @@ def test_plot_draws_a_recorded_run_again(command, tmp_path, method):
 
 
 def test_progress_redraws_one_line_on_a_terminal(problems):
+    """A terminal holds only a few kilobytes, so it is read while the command runs, and to its end."""
     ours, theirs = pty.openpty()
-    words = ["solve", problems / "gabriel_coal_yard.yaml", "--set", "steps=paper", "--set", "max_iterations=15000"]
-    subprocess.run(
-        [sys.executable, "-m", "drgne_ros.cli", *words], stdout=subprocess.DEVNULL, stderr=theirs, timeout=60
-    )
-    shown = os.read(ours, 65536).decode()
-    os.close(ours)
-    os.close(theirs)
-    assert "\riteration " in shown
-    assert shown.count("\n") == 2  # the summary and its reason
+    endless = ["--set=steps=paper", "--set=tolerance=1e-300", "--set=max_iterations=1000000000"]
+    command = [sys.executable, "-m", "drgne_ros.cli", "solve", problems / "gabriel_coal_yard.yaml", *endless]
+    shown = b""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs) as process, open(ours, "rb", 0) as screen:
+        os.close(theirs)
+        try:
+            while shown.count(b"\riteration ") < 3:
+                assert select.select([screen], [], [], 60)[0], shown
+                shown += screen.read(4096)
+        finally:
+            process.terminate()
+        with suppress(OSError):  # Linux's way to say that the other end has closed
+            while more := screen.read(4096):
+                shown += more
+    progress, summary = shown.split(b"interrupted after ")
+    assert b"\n" not in progress and progress.endswith(b"\x1b[K") and summary.endswith(b"\n")

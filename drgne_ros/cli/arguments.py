@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Sequence
 
-EXAMPLES = ("ev_charging", "formation")
+EXAMPLES = ("crossing", "ev_charging", "formation")
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -82,7 +82,11 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
     status = command("status", "show the health of running nodes as a live table")
     status.add_argument("--once", action="store_true", help="listen for three seconds, print the table and leave")
-    for each in (run, status):
+    release = command("release", "tell an open game that an absent member uses nothing any more")
+    release.add_argument("name", metavar="NAME", help="the absent member")
+    for each in (run, release):
+        each.add_argument("--key-file", metavar="FILE", help="accept only peers that have this key, and sign with it")
+    for each in (run, status, release):
         each.add_argument("--namespace", metavar="NS", help="of the nodes and topics (/drgne)")
 
     work = commands.add_parser("work", description="one process of a run; drgne run and the launch files start it")

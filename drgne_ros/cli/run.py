@@ -56,9 +56,10 @@ def _options(arguments: argparse.Namespace, namespace: str, lineup: Lineup) -> O
     if arguments.plots and lineup.game is None:
         raise GameError("pictures need the whole scenario, not parts", "--plots")
     if arguments.state_dir and not arguments.live:
-        raise GameError("keeps updates, so it needs --live", "--state-dir")
+        raise GameError("keeps changes, so it needs --live", "--state-dir")
     state_dir = str(made(arguments.state_dir)) if arguments.state_dir else None
-    return Options(namespace, arguments.live, state_dir, record=bool(arguments.plots), networked=lineup.networked)
+    record = bool(arguments.plots)
+    return Options(namespace, arguments.live, state_dir, arguments.key_file, record, networked=lineup.networked)
 
 
 def _run(lineup: Lineup, processes: int, options: Options, ros_args: Sequence[str]) -> tuple[Result, Rows]:

@@ -12,10 +12,10 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from drgne_ros.outputs import say
 from drgne_ros.cli.run import require_ros
 from drgne_ros.game.errors import printable
-from drgne_ros.nodes.names import NAMESPACE, checked_namespace
+from drgne_ros.nodes.names import checked_namespace
+from drgne_ros.outputs import say
 
 if TYPE_CHECKING:
     from drgne_ros.nodes.status import Sighting
@@ -63,7 +63,7 @@ def table(seen: dict[str, Sighting], width: int, cut: bool) -> Table:
 
 def main(arguments: argparse.Namespace) -> int:
     """Show /diagnostics. With --once, exit 1 if no node reports or one is in error."""
-    namespace = checked_namespace(NAMESPACE if arguments.namespace is None else arguments.namespace)
+    namespace = checked_namespace(arguments.namespace)
     require_ros()
     from drgne_ros.nodes.status import watch
 

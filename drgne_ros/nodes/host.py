@@ -1,41 +1,43 @@
-"""Run some parts' nodes in this process until they end."""
+"""Run some parts in this process, each player and arbitrator on a node of its own, until they end."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from time import monotonic
 
-import numpy as np
+from rclpy.task import Future
 
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.result import Result
-from drgne_ros.nodes.arbitrator_node import ArbitratorNode
-from drgne_ros.nodes.diagnostics import Diagnostics
-from drgne_ros.nodes.endpoint_node import EndpointNode
+from drgne_ros.game.settings import Settings
+from drgne_ros.nodes import names
+from drgne_ros.nodes.attached import LAST_WORDS, AttachedPlayer, leave
+from drgne_ros.nodes.device import Device, devices_for
+from drgne_ros.nodes.driver import Driver
+from drgne_ros.nodes.log import warn
 from drgne_ros.nodes.parameters import Parameters
 from drgne_ros.nodes.plan import Options, merged
-from drgne_ros.nodes.player_node import PlayerNode
 from drgne_ros.nodes.progress import Progress
 from drgne_ros.nodes.runtime import Runtime, ros
+from drgne_ros.nodes.signals import Signals, noted_signals
+from drgne_ros.nodes.surroundings import Surroundings
 from drgne_ros.plots.observer import Observer, Rows
-from drgne_ros.protocol.messages import REFUSED
 from drgne_ros.protocol.part import Part
-from drgne_ros.protocol.pieces import FRAME
-from drgne_ros.splitting.memory import Watcher
+from drgne_ros.protocol.records import REFUSED
 
-TICK = 0.01  # seconds
-_NETWORK_TICK = 0.004  # a lost message costs the wait for a tick as well
-_IDLE_TICK = 0.05  # once no node has moved for `_IDLE` seconds
-_IDLE = 1.0
-_BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
 # Seconds that a short run stays up, so that subscribers to its decisions can find it; and if no other node is in sight.
 _DISCOVERY, _ALONE = 1.0, 0.5
+_DELIVERY = 2.0  # seconds for subscribers to confirm the decisions of a run that has ended by itself
+_SILENCE = 2.0  # seconds after which the progress line names a peer
 _FEW = 8  # players in a process up to which each shows the parameters; beyond, the first does
 
 
 def host(
     parts: Sequence[Part],
     options: Options,
+    ros_args: Sequence[str] = (),
     orphaned: Callable[[], bool] = bool,
     keep: Callable[[Result, Rows], None] | None = None,
 ) -> tuple[Result, Rows]:
@@ -44,106 +46,98 @@ def host(
     `keep` gets both before ROS shuts down, which may take longer than a caller will wait.
     """
     observer = Observer()
-    with ros(options.ros_args) as runtime, np.errstate(all="ignore"):
-        running = Host(runtime, parts, options, observer if options.record else None)
-        running.run(orphaned)
-        for node in running.players:
-            if node.endpoint.ending is not None and node.endpoint.ending.status == REFUSED:
-                raise GameError(f"the parts refuse each other: {node.endpoint.ending.note}")
-        result = merged([node.endpoint.result() for node in running.players])
-        if keep:
-            keep(result, observer.rows)
-    return result, observer.rows
+    devices = devices_for(parts, options, observer if options.record else None)
+    with noted_signals() as signals, ExitStack() as cleanup:
+        for device in devices:
+            cleanup.callback(device.player.close)
+        while True:
+            surroundings = Surroundings()
+            with ros(ros_args) as runtime:
+                trouble = Host(runtime, devices, options, signals).run(surroundings, orphaned)
+                if trouble is None:
+                    result = _result(devices)
+                    if keep:
+                        keep(result, observer.rows)
+                    return result, observer.rows
+            warn(f"{trouble}; joining the network anew")
+            if surroundings.lost_shared_memory:  # the other programs on this machine have lost theirs too
+                os.environ["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
+
+
+def _result(devices: Sequence[Device]) -> Result:
+    for device in devices:
+        if (ending := device.player.ending) is not None and ending.status == REFUSED:
+            raise GameError(f"the parts refuse each other: {ending.note}")
+    return merged([device.player.result() for device in devices])
 
 
 class Host:
-    """The nodes of one process, and the one timer that serves them all."""
+    """The nodes of one process, in one DDS participant."""
 
-    def __init__(self, runtime: Runtime, parts: Sequence[Part], options: Options, watch: Watcher | None) -> None:
-        self._runtime, self._options, self._created = runtime, options, monotonic()
-        self._whole = len(parts) == parts[0].terms.count
-        self.players: list[PlayerNode] = []
-        self.nodes: list[EndpointNode] = []
-        for part in parts:
-            if runtime.interrupted:  # hundreds of nodes take seconds to create
-                raise KeyboardInterrupt
-            parameters = len(parts) <= _FEW or not self.players
-            self.players.append(PlayerNode(part, options, runtime.context, watch, parameters))
-            self.nodes.append(runtime.add(self.players[-1]))
-            for edge in part.arbitrated:
-                self.nodes.append(runtime.add(ArbitratorNode(part.agreement, edge, options, runtime.context)))
-        if options.networked:
-            for node in self.nodes:
-                node.endpoint.cut_at(FRAME)
-        showing = self.players if len(parts) <= _FEW else self.players[:1]
-        self._parameters = Parameters(showing, [node.endpoint for node in self.nodes])
-        self._diagnostics = Diagnostics(self.nodes)
+    def __init__(self, runtime: Runtime, devices: Sequence[Device], options: Options, signals: Signals) -> None:
+        self._runtime, self._signals, self._created = runtime, signals, monotonic()
+        self._first = devices[0].player
+        self._endpoints = [endpoint for device in devices for endpoint in device.endpoints]
+        self._alone = not options.networked and len(devices) == self._first.terms.count
         self._progress = Progress() if options.progress else None
-        self._period, self._step = TICK, (0, 0)
+        showing = len(devices) if len(devices) <= _FEW else 1
+        nodes = [
+            runtime.node(names.node_name(device.player.address), options.namespace, services=number < showing)
+            for number, device in enumerate(devices)
+        ]
+        self._driver = Driver(nodes[0], options.networked, self._alone)
+        self._parameters = Parameters(nodes[:showing], self._first.settings, self._adjust)
+        self._players: list[AttachedPlayer] = []
+        for node, device in zip(nodes, devices, strict=True):
+            if signals.came and not device.started:  # hundreds of nodes take seconds to create
+                raise KeyboardInterrupt
+            others = [runtime.node(names.node_name(each.address), options.namespace) for each in device.endpoints[1:]]
+            self._players.append(AttachedPlayer(device, self._driver, [node, *others], "", takes_data=True))
 
-    def run(self, orphaned: Callable[[], bool] = bool) -> None:
-        """Spin until every node may leave, or a signal comes."""
-        self._last = self._served = self._moved = monotonic()
-        with self._runtime.breakable():
-            for node in self.nodes:
-                node.endpoint.start(monotonic())
-                node.flush()
-        try:
-            self._runtime.spin(self._period, lambda: self._tick() or orphaned())
-        finally:
-            if self._progress:
-                self._progress.close()
-        self._diagnostics.publish(monotonic())
-        leave_by = monotonic() + (0.2 if self._runtime.interrupted else 2.0)
-        for player in self.players:
-            player.deliver(max(leave_by - monotonic(), 1e-3))
+    def _adjust(self, settings: Settings) -> None:
+        for endpoint in self._endpoints:
+            endpoint.adjust(settings)
+        self._driver.wake()
 
-    def _tick(self) -> bool:
-        now = monotonic()
-        away, self._last = now - self._last, now
-        busy = False
-        for node in self.nodes:
-            busy, node.heard = busy or node.heard, False
-            if away > 1.0:  # a slow cost or a suspended process, not the peers' silence
-                node.endpoint.excuse(away)
-        serve = not busy or now - self._served > _BUSY
-        resend = serve and not (busy and self._whole)
-        for node in self.nodes:
-            node.endpoint.tick(now, resend)
-            if node.endpoint.outbox:
-                node.flush()
-        if serve:
-            self._served = now
-        self._pace(now)
-        self._parameters.tick()
-        self._diagnostics.tick(now)
-        first = self.players[0].endpoint
+    def run(self, surroundings: Surroundings, orphaned: Callable[[], bool]) -> str | None:
+        """Spin until every node may leave, or a signal comes. Or return why the participant must be made anew."""
+        end = Future()
+
+        def after_tick(now: float) -> None:
+            if end.done():
+                return
+            self._parameters.tick()
+            self._show_progress(now)
+            if self._signals.came or orphaned() or self._finished(now):
+                end.set_result(None)
+            elif trouble := surroundings.trouble(now, lambda: bool(self._first.silent(now, _SILENCE))):
+                end.set_result(trouble)
+
+        self._driver.after_tick = after_tick
+        with self._signals.breakable():
+            for player in self._players:
+                self._driver.callback(lambda each: each.start())(player)
+            self._runtime.spin_until(end)
         if self._progress:
-            self._progress(*first.progress(), self._note(now))
-        if first.ending is None or (first.last_settled and self._may_be_sought(now)):
-            return False
-        return all(node.endpoint.done(now, 0.0) if self._whole else node.endpoint.done(now) for node in self.nodes)
+            self._progress.close()
+        if end.result() is None:
+            self._driver.diagnostics.report(self._driver.links, monotonic())
+            leave(self._players, LAST_WORDS if self._signals.came else _DELIVERY)
+        self._driver.close()
+        return end.result()
 
-    def _pace(self, now: float) -> None:
-        """Tick often enough for the rate and for resends, and seldom while the nodes only wait."""
-        first = self.players[0].endpoint
-        if self._step != (first.round, first.awaited):
-            self._step, self._moved = (first.round, first.awaited), now
-        period = _NETWORK_TICK if self._options.networked else TICK
-        if now - self._moved > _IDLE:
-            period = _IDLE_TICK
-        elif first.settings.rate:
-            period = min(period, max(0.25 / first.settings.rate, 0.001))
-        if period != self._period:
-            self._period = period
-            self._runtime.pace(period)
+    def _finished(self, now: float) -> bool:
+        if self._first.ending is None or (self._first.last_settled and self._may_be_sought(now)):
+            return False
+        return all(each.done(now, 0.0) if self._alone else each.done(now) for each in self._endpoints)
 
     def _may_be_sought(self, now: float) -> bool:
-        age = now - self._created
-        return age < _ALONE or (age < _DISCOVERY and len(self.nodes[0].get_node_names()) > len(self.nodes))
+        age, nodes = now - self._created, self._runtime.nodes
+        return age < _ALONE or (age < _DISCOVERY and len(nodes[0].get_node_names()) > len(nodes))
 
-    def _note(self, now: float) -> str:
-        first = self.players[0].endpoint
-        silent = first.silent(now, 2.0) if first.ending is None or first.live else []
-        waiting = f"  waiting for {first.peers[silent[0]]!r}" if silent else ""
-        return (f"  round {first.round}" if first.live else "") + waiting
+    def _show_progress(self, now: float) -> None:
+        if self._progress and self._progress.is_due():
+            first = self._first
+            silent = first.silent(now, _SILENCE) if first.ending is None or first.live else []
+            waiting = f"  waiting for {silent[0]!r}" if silent else ""
+            self._progress(*first.progress(), (f"  round {first.round}" if first.live else "") + waiting)

@@ -9,7 +9,6 @@ from typing import Any
 
 from drgne_ros.game import values
 from drgne_ros.game.errors import GameError, inside
-from drgne_ros.game.game import Game
 from drgne_ros.game.graph import KINDS
 from drgne_ros.game.settings import KEYS, Settings
 from drgne_ros.nodes import names
@@ -43,6 +42,7 @@ NODES = (
     Argument("processes", "How many processes share the nodes, up to one for each player.", "1"),
     Argument("live", "Whether to keep running after convergence, and solve again on each change.", "false"),
     Argument("state_dir", "With live, a folder in which the players keep their changes across restarts."),
+    Argument("key_file", "A file with the key that every peer must have."),
     Argument("namespace", "The namespace of the nodes and their topics. If left out, drgne, below any pushed one."),
     Argument("graph", f"A kind of graph ({', '.join(KINDS)}). If left out, the scenario's graph."),
 )
@@ -76,6 +76,7 @@ class Request:
     processes: int
     live: bool
     state_dir: str | None
+    key_file: str | None
     namespace: str  # as given: a relative one goes below the namespace that a parent has pushed
     graph: str | None
     settings: Mapping[str, str]
@@ -86,7 +87,8 @@ def game_request(given: Given) -> Request:
     if not given.get("scenario"):
         raise GameError("give the name of a file", "scenario")
     # A shell leaves `~` alone after `:=`.
-    out, plots, state_dir = (os.path.expanduser(given.get(name, "")) or None for name in ("out", "plots", "state_dir"))
+    paths = ("out", "plots", "state_dir", "key_file")
+    out, plots, state_dir, key_file = (os.path.expanduser(given.get(name, "")) or None for name in paths)
     live, settings = is_true(given, "live"), {key: given[key] for key in KEYS if given.get(key)}
     if state_dir and not live:
         raise GameError("keeps changes, so it needs live:=true", "state_dir")
@@ -97,7 +99,7 @@ def game_request(given: Given) -> Request:
         graph = values.choice(given["graph"], KINDS) if given.get("graph") else None
     processes = _whole(given, "processes") if given.get("processes") else 1
     scenario, only = os.path.expanduser(given["scenario"]), given.get("only", "")
-    return Request(scenario, out, plots, only, processes, live, state_dir, namespace, graph, settings)
+    return Request(scenario, out, plots, only, processes, live, state_dir, key_file, namespace, graph, settings)
 
 
 def cournot_request(given: Given) -> Request:
@@ -109,7 +111,7 @@ def cournot_request(given: Given) -> Request:
     request = game_request({**given, "scenario": os.path.join(folder, "scenario.yaml"), "out": "", "plots": folder})
     game = cournot(_whole(given, "players"), _whole(given, "markets"), _whole(given, "seed", 0))
     if request.graph:
-        game = Game.from_data({**game.to_data(compact=True), "graph": {"kind": request.graph}})
+        game = game.with_graph({"kind": request.graph})
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:

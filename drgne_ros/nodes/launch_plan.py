@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -51,7 +52,14 @@ def _jobs_for(lineup: Lineup, request: Request, tell: Callable[[str], None]) -> 
     groups = spread(parts, request.processes)
     require_discoverable(len(groups), lineup.networked, "processes")
     state_dir = str(made(request.state_dir).absolute()) if request.state_dir else None
-    options = Options(live=request.live, state_dir=state_dir, record=bool(request.plots), networked=lineup.networked)
+    key_file = request.key_file and os.path.abspath(request.key_file)
+    options = Options(
+        live=request.live,
+        state_dir=state_dir,
+        key_file=key_file,
+        record=bool(request.plots),
+        networked=lineup.networked,
+    )
     for line in [announcement(groups), *_edge_lines(parts)]:
         tell(line)
     return Jobs(groups, options, takes_parameters=True)

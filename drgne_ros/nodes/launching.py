@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from os import PathLike
 from typing import Any
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -87,7 +88,7 @@ def game_actions(arguments: Mapping[str, Any], node_options: Mapping[str, Any]) 
 
     def start(context: LaunchContext) -> Sequence[Action]:
         given = {
-            name: str(value) if isinstance(value, (int, float)) else text_of(context, value)
+            name: str(value) if isinstance(value, (int, float, PathLike)) else text_of(context, value)
             for name, value in arguments.items()
             if value is not None
         }

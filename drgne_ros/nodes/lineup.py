@@ -48,14 +48,15 @@ class Lineup:
 
     @property
     def networked(self) -> bool:
-        """Whether some players run under another command, perhaps on another machine."""
-        return self.game is None and len(self.parts) < self.parts[0].terms.count
+        """Whether some players may run under another command, perhaps on another machine."""
+        if self.game:
+            return self.game.open is not None
+        return self.parts[0].founder is not None or len(self.parts) < self.parts[0].terms.count
 
     def only(self, wanted: Sequence[str]) -> Lineup:
         """Return some of the players. Their parts fit those that any other device makes of the same scenario."""
-        for name in wanted:
-            if name not in self.names:
-                raise GameError(f"no player is named {name!r}{values.suggestion(name, self.names)}", "only")
+        for name in sorted(set(wanted) - set(self.names)):
+            raise GameError(f"no player is named {name!r}{values.suggestion(name, self.names)}", "only")
         parts = split(self.game, planned(self.game)) if self.game else self.parts
         return Lineup(None, [part for part in parts if part.player.name in wanted])
 
@@ -64,8 +65,10 @@ class Lineup:
         return infeasible(self.game) if self.game else None
 
     def handed_out(self) -> Sequence[Part]:
-        """Return the parts. Those of a whole game get a random id, so that no other run can join this one."""
-        return parts_of(self.game, Agreement(planned(self.game), secrets.token_hex(8))) if self.game else self.parts
+        """Return the parts. Those of a whole closed game get a random id, so that no other run can join this one."""
+        if self.game is None or self.game.open:
+            return self.only(self.names).parts
+        return parts_of(self.game, Agreement(planned(self.game), secrets.token_hex(8)))
 
     def interrupted(self) -> Result:
         """Return the result of a run that was stopped before its nodes were up."""

@@ -10,6 +10,8 @@ from drgne_ros.game.errors import GameError
 from drgne_ros.protocol.part import Edge, digest
 
 NAMESPACE = "/drgne"
+MEMBERS = "members"  # the topic on which the members of an open game find each other
+Address = str | Edge  # a player, or an edge's arbitrator
 _TOKEN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _LONGEST = 64
 
@@ -35,8 +37,9 @@ def require_distinct(names: Iterable[str]) -> None:
             raise GameError(f"has the same ROS name as {seen[ros_name(name)]!r}; rename one", "name", player=name)
 
 
-def checked_namespace(namespace: str, argument: str = "--namespace") -> str:
-    """Return the namespace with a leading slash."""
+def checked_namespace(namespace: str | None, argument: str = "--namespace") -> str:
+    """Return the namespace with a leading slash. None stands for the usual one."""
+    namespace = NAMESPACE if namespace is None else namespace
     tokens = namespace.strip("/").split("/") if namespace.strip("/") else []
     if not all(_TOKEN.fullmatch(token) for token in tokens) or len(namespace) > 80:
         raise GameError(f"{namespace!r} is no ROS namespace: use up to 80 letters, digits, _ and /", argument)
@@ -44,15 +47,17 @@ def checked_namespace(namespace: str, argument: str = "--namespace") -> str:
 
 
 def topic(player: str, kind: str) -> str:
-    """Return a player's `estimate`, `decision` or `update` topic."""
+    """Return one of a player's topics, such as its `decision`."""
     return f"{ros_name(player)}/{kind}"
 
 
-def arbitrator_node(edge: Edge) -> str:
-    """Return the name of an edge's node."""
-    return f"arbitrator_{ros_name(edge[0])}_to_{ros_name(edge[1])}"
+def edge_topic(edge: Edge, kind: str) -> str:
+    """Return one of an edge's topics, which stand under its head's name."""
+    return f"{ros_name(edge[1])}/{kind}/{ros_name(edge[0])}"
 
 
-def edge_topic(edge: Edge) -> str:
-    """Return the topic of an edge's mu and z."""
-    return f"{ros_name(edge[1])}/edge_from/{ros_name(edge[0])}"
+def node_name(address: Address) -> str:
+    """Return the name of a player's node, or an arbitrator's."""
+    if isinstance(address, str):
+        return ros_name(address)
+    return f"arbitrator_{ros_name(address[0])}_to_{ros_name(address[1])}"

@@ -22,6 +22,7 @@ class Options:
     namespace: str = NAMESPACE
     live: bool = False
     state_dir: str | None = None
+    key_file: str | None = None
     record: bool = False
     progress: bool = True
     networked: bool = False  # whether some players run under another command, perhaps on another machine

@@ -59,14 +59,15 @@ def run_processes(groups: Sequence[Sequence[Part]], options: Options, ros_args: 
                     waiting.remove(worker)
                     death = death or worker.job.death(worker.process.pid, worker.process.returncode)
         finally:
-            _stop(workers)
+            first = groups[0][0]  # a member with a duty to export waits for a round that frees it
+            _stop(workers, _TO_STOP + (0.0 if first.founder is None else first.terms.settings.timeout + _TO_STOP))
         return jobs.collect(None if signals.came else death)
 
 
-def _stop(workers: Sequence[Worker]) -> None:
+def _stop(workers: Sequence[Worker], seconds: float) -> None:
     for worker in workers:
         worker.process.terminate()
-    deadline = time.monotonic() + _TO_STOP
+    deadline = time.monotonic() + seconds
     for worker in workers:
         with suppress(subprocess.TimeoutExpired):
             worker.process.wait(max(deadline - time.monotonic(), 0.0))

@@ -17,6 +17,10 @@ class Progress:
         self._due = self._started + self._interval
         self._last = ""
 
+    def is_due(self) -> bool:
+        """Tell whether a call would print."""
+        return time.monotonic() >= self._due
+
     def __call__(self, iteration: int, residual: float, note: str = "") -> None:
         """Report where the run stands."""
         now = time.monotonic()

@@ -37,6 +37,6 @@ def placed(words: Sequence[str], namespace: str | None, players: Sequence[str]) 
             warn(f"{word} is ignored: this command holds several players, and each node has its player's name")
             kept.pop()
     if base is None:
-        return names.checked_namespace(names.NAMESPACE if namespace is None else namespace), kept
+        return names.checked_namespace(namespace), kept
     relative = namespace if namespace and not namespace.startswith("/") else ""
     return names.checked_namespace(f"{base.rstrip('/')}/{relative}"), kept

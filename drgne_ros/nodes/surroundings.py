@@ -10,6 +10,7 @@ import os
 import socket
 import struct
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 from drgne_ros.nodes.discovery import stays_on_localhost
@@ -43,7 +44,7 @@ class Surroundings:
         self._due = 0.0
         self.lost_shared_memory = False
 
-    def trouble(self, now: float, peers_are_silent: bool) -> str | None:
+    def trouble(self, now: float, peers_are_silent: Callable[[], bool]) -> str | None:
         """Return why the participant must be made anew, if it must."""
         if now < self._due:
             return None
@@ -58,6 +59,6 @@ class Surroundings:
         present = addresses()
         new = present - self._addresses
         # An address that comes beside the old ones, such as a container's bridge, harms nothing while peers are heard.
-        if new and (peers_are_silent or not self._addresses or not self._addresses <= present):
+        if new and (not self._addresses or not self._addresses <= present or peers_are_silent()):
             return f"this machine has a new address, {', '.join(sorted(new))}"
         return None
