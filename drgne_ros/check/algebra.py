@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
-from drgne_ros.game.matrices import Csc, Csr
+from drgne_ros.game.matrices import Csc, Csr, Entries
 from drgne_ros.game.values import Array, Indices
 
 
@@ -43,7 +43,7 @@ def scaled(matrix: Csr, rows: Array, columns: Array) -> Csr:
 
 
 def placed(blocks: Iterable[tuple[int, int, Csr | Csc]], shape: tuple[int, int]) -> Csr:
-    """Return the sum of some blocks, each given with its first row and first column."""
+    """Return the sum of some blocks, each given with its first row and first column. It stores no zero."""
     entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
     for top, left, block in blocks:
         if len(block.data):
@@ -51,7 +51,7 @@ def placed(blocks: Iterable[tuple[int, int, Csr | Csc]], shape: tuple[int, int])
             rows, columns = places if block.format == "csr" else places[::-1]
             entries.append((block.data, rows + top, columns + left))
     data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_matrix((data, (rows, columns)), shape)
+    return Entries.summed(shape, rows, columns, data).csr()
 
 
 def stacked(blocks: Sequence[Csr], columns: int) -> Csr:

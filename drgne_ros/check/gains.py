@@ -4,99 +4,92 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from drgne_ros.check.algebra import entry_rows, sums
+from drgne_ros.check.central import smooth
 from drgne_ros.check.central.own_solvers import OwnSolvers
-from drgne_ros.check.central.program import OthersOf, Program, Stack
-from drgne_ros.check.central.smooth import SmoothCosts
-from drgne_ros.check.stationarity import Forces, has_solver
+from drgne_ros.check.central.program import Program, Rows, Scales
+from drgne_ros.check.python_costs import OthersOf, PythonCosts, has_solver
+from drgne_ros.check.stack import Stack
 from drgne_ros.game.errors import CostError
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
 
-REACH = 10  # where no bound stops a variable, it may move this many times its natural length
+REACH = 10  # a variable that no bound stops may move so many lengths, so that every gain is finite
+NO_BOUND = 1e5  # a bound so many reaches away stops nothing
+ACCURACY, ACCURACY_WITH_SOLVERS = 1e-9, 1e-6
+BROKEN = 1e-5  # of a row's range: a reply that breaks a row by more is no reply
 
 
-class Deviation(NamedTuple):
-    """The best change of one player's decision that was found, and the cost that it saves, or NaN."""
+def gains(stack: Stack, point: Array, multiplier: Array, scales: Scales) -> dict[str, float]:
+    """Return the most that each player was found to save, or NaN. A row that is already broken may not get worse."""
+    players = stack.game.players
+    groups = [[player] for player in players if has_solver(player)]
+    groups.append([player for player in players if not player.model.python])
+    groups.append([player for player in players if player.model.python and not has_solver(player)])
+    found: dict[str, float] = {}
+    for group in filter(None, groups):
+        found.update(_gains(stack, group, point, multiplier, scales))
+    return {name: found[name] for name in stack.names}
 
-    step: Array
-    gain: float
 
-
-def deviations(forces: Forces, multiplier: Array) -> dict[str, Deviation]:
-    """Return every player's best deviation. A shared row that is already broken may not get worse."""
-    game = forces.game
-    yards, traded = forces.yards(multiplier), game.traded(forces.decisions)
-    groups = [[player] for player in game.players if has_solver(player)]
-    groups.append([player for player in game.players if not player.model.python])
-    groups.append([player for player in game.players if player.model.python and not has_solver(player)])
-    found = {}
-    for players in filter(None, groups):
-        replies = _replies(forces, players, yards, multiplier)
-        for player in players:
-            own = forces.decisions[player.name]
-            reply = replies.get(player.name, own)
+def _gains(whole: Stack, players: Sequence[Player], point: Array, multiplier: Array, scales: Scales) -> dict[str, float]:
+    """Solve some players' separate problems side by side, in one program."""
+    stack = whole if len(players) == len(whole.names) else Stack(whole.game, players)
+    columns, decisions = whole.columns(players), whole.split(point)
+    costs, own = PythonCosts(stack, decisions), Scales(scales.length[columns], scales.force[columns])
+    shared = Rows.about(whole, point, whole.shared_rows).met_at_origin()
+    program = _deviations(stack, point[columns], whole.affine_gradient(point)[columns], shared, own)
+    try:
+        if costs.solvers:
+            slope = -program.gradient - whole.pulls(multiplier)[columns]
+            step = OwnSolvers(costs, slope).solve(program, own, ACCURACY_WITH_SOLVERS).step
+        else:
+            step = smooth.solve(program, costs, own, ACCURACY).step
+    except CostError:
+        return dict.fromkeys(stack.names, np.nan)
+    saved = _saved(stack, program, step)
+    replies = stack.split(np.clip(program.origin + step, stack.lower, stack.upper))
+    for at, (name, model) in enumerate(zip(stack.names, stack.models, strict=True)):
+        if cost := model.python:
+            others = OthersOf(name, decisions)
             try:
-                gain = _cost(forces, player, own, traded) - _cost(forces, player, reply, traded)
-            except CostError:
-                if not has_solver(player):
-                    raise
-                gain = np.nan  # the decision lies outside a set that only the solver knows
-            found[player.name] = Deviation(reply - own, max(gain, 0.0) if player.name in replies else np.nan)
-    return {name: found[name] for name in game.sizes}
+                saved[at] += cost.value(decisions[name], others) - cost.value(replies[name], others)
+            except CostError:  # on the edge of its set, or outside one that only its solver knows
+                saved[at] = np.nan
+    rows = program.rows
+    level = rows.matrix @ step
+    broken = np.maximum(rows.lower - level, level - rows.upper) > BROKEN * (abs(rows.matrix) @ own.length)
+    saved[stack.owner[rows.matrix.indices[broken[entry_rows(rows.matrix)]]]] = np.nan
+    return dict(zip(stack.names, np.maximum(saved, 0.0).tolist(), strict=True))
 
 
-def _replies(forces: Forces, players: Sequence[Player], yards: dict[str, Array], multiplier: Array) -> dict[str, Array]:
-    """Solve the players' separate problems side by side, in one program. Leave out replies that break a row."""
-    stack = Stack(players)
-    point, yard = stack.join(forces.decisions), stack.join(yards)
-    program = _program(forces, stack, point, yard)
-    smooth = SmoothCosts(stack, stack.units(forces.length, yard, together=False), point, forces.decisions)
-    if has_solver(players[0]):
-        slope = -stack.join(forces.affine) - multiplier @ players[0].uses
-        answer = OwnSolvers(smooth, slope).settle(program, point, yard / forces.length, 1e-6)
-    else:
-        answer = smooth.solve(program, point, 1e-8, steps=20)
-    level, rows = program.rows @ answer.point, program.rows
-    excess = np.maximum(program.rows_lower - level, level - program.rows_upper)
-    broken = excess > 1e-5 * (abs(rows) @ (forces.length + np.abs(answer.point)))
-    failed = set(stack.owner[rows.column[broken[rows.row]]].tolist())
-    return {player.name: answer.point[span] for index, (player, span) in enumerate(stack) if index not in failed}
-
-
-def _program(forces: Forces, stack: Stack, point: Array, yard: Array) -> Program:
-    game, shared = forces.game, forces.game.shared
-    program = stack.own_costs(2 * game.price.slope)
-    curvature, force = stack.join(forces.curvature), stack.join(forces.force)
-    curved = curvature * forces.length > 1e-6 * yard
-    reach = REACH * np.maximum(forces.length, np.where(curved, force, 0.0) / np.where(curved, curvature, 1.0))
+def _deviations(stack: Stack, point: Array, gradient: Array, shared: Rows, scales: Scales) -> Program:
+    """Return the program in which each player alone may use all the room that the shared rows have left."""
+    program, (trades, slope), reach = Program.own_terms(stack, point, gradient), stack.own_trades, REACH * scales.length
     program = replace(
         program,
-        linear=stack.join(forces.affine) - program.gradient(point),
-        lower=np.where(point - program.lower < 1e5 * reach, program.lower, point - reach),
-        upper=np.where(program.upper - point < 1e5 * reach, program.upper, point + reach),
+        matrix=stack.quadratic,
+        factor=trades,
+        weights=2 * slope,
+        lower=np.where(-program.lower < NO_BOUND * reach, program.lower, -reach),
+        upper=np.where(program.upper < NO_BOUND * reach, program.upper, reach),
+        rows=program.rows.met_at_origin(),
     )
-    own_level = program.rows @ point  # the decision may be a rounding error outside its own rows
-    equal = program.rows_lower == program.rows_upper
-    program = replace(
-        program,
-        rows_lower=np.where(equal, own_level, np.minimum(program.rows_lower, own_level)),
-        rows_upper=np.where(equal, own_level, np.maximum(program.rows_upper, own_level)),
-    )
-    use, equal = game.use(forces.decisions), shared.lower == shared.upper
-    down = np.where(equal, 0.0, np.minimum(shared.lower - use, 0.0))
-    up = np.where(equal, 0.0, np.maximum(shared.upper - use, 0.0))
-    uses = stack.apart([player.uses] for player in stack.players)
-    level, count = uses @ point, len(stack.players)
-    return program.with_rows(uses, level + np.tile(down, count), level + np.tile(up, count))
+    uses, row = stack.by_player(stack.rows[stack.shared_rows])
+    extremes = np.array([program.lower[uses.indices], program.upper[uses.indices]]) * uses.data
+    least, most = (sums(entry_rows(uses), terms, len(row)) for terms in (extremes.min(axis=0), extremes.max(axis=0)))
+    within_reach = np.flatnonzero((least < shared.lower[row]) | (most > shared.upper[row]))
+    row = row[within_reach]
+    return program.with_rows(Rows(uses[within_reach], shared.lower[row], shared.upper[row], np.zeros(len(row))))
 
 
-def _cost(forces: Forces, player: Player, own: Array, traded: Array) -> float:
-    """Return the player's cost if it alone moves to `own`."""
-    price = forces.game.price
-    total = traded + player.trades @ (own - forces.decisions[player.name])
-    paid = (price.offset + price.slope * total) @ (player.trades @ own)
-    return player.model.value(own, OthersOf(player.name, forces.decisions)) + float(paid)
+def _saved(stack: Stack, program: Program, step: Array) -> Array:
+    """Return by how much the step lowers each player's cost, apart from a Python cost."""
+    count, (matrix, threshold, jump) = len(stack.names), program.hinges
+    smooth_part = step * (program.gradient + program.gradient_at(step)) / 2
+    hinges = jump * (np.maximum(matrix @ step - threshold, 0.0) - np.maximum(-threshold, 0.0))
+    hinge_owner = stack.owner[matrix.indices[matrix.indptr[:-1]]]
+    return -sums(stack.owner, smooth_part, count) - sums(hinge_owner, hinges, count)

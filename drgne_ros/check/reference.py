@@ -1,115 +1,134 @@
-"""The variational equilibrium, solved centrally with all the players' data in one place."""
+"""The variational equilibrium, solved centrally with all the players' data in one place.
+
+The solve is a proximal point method with a very weak pull. Where a game has many equilibria, it therefore ends at
+one that is about the nearest to its start.
+"""
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from drgne_ros.check.central import interior
+from drgne_ros.check.algebra import joined, stacked
+from drgne_ros.check.central import interior, smooth
 from drgne_ros.check.central.own_solvers import OwnSolvers
-from drgne_ros.check.central.program import Answer, Program, Stack, joined
-from drgne_ros.check.central.smooth import SmoothCosts
-from drgne_ros.check.central.sparse import Sparse
-from drgne_ros.check.stationarity import Forces, has_solver
+from drgne_ros.check.central.program import Program, Rows, Scales
+from drgne_ros.check.extents import Extents
+from drgne_ros.check.python_costs import PythonCosts
+from drgne_ros.check.scales import scales_at
+from drgne_ros.check.stack import Stack
+from drgne_ros.check.tolerances import PROMISED_ROUNDING, ROUNDING, ceiling
 from drgne_ros.game.errors import CostError
 from drgne_ros.game.game import Game
-from drgne_ros.game.values import Array
-from drgne_ros.game.yardstick import SMALLEST_DECISION
+from drgne_ros.game.values import LARGEST, Array
 
-_WANTED, _ENOUGH = 1e-11, 1e-8  # the residual that ends the search, and the one that is still returned
-_WANTED_WITH_SOLVERS, _ENOUGH_WITH_SOLVERS = 1e-9, 1e-6
-_STIFFNESS = (1.0, 1.0, 10.0, 0.1, 100.0, 1.0, 10.0, 1000.0)  # of the pull on own solvers, pass by pass
+PULLS = (1e-5, 1e-7, 1e-9)  # against the scales; the first still tells the nearest of many equilibria
+PASSES = 10
+ACCURACY, SOLVED = 1e-12, 1e-7  # the error that a pass aims for, and the one with which its answer still counts
+ACCURACY_WITH_SOLVERS, SOLVED_WITH_SOLVERS = 1e-10, 1e-6  # users' solvers are seldom better
+SOLVER_STIFFNESSES = (1.0, 1.0, 10.0, 0.1, 100.0, 1.0, 10.0, 1000.0, 0.01, 1.0)  # of the pull on them, pass by pass
+SAME_SCALES = 30  # a pass counts if its pull was at most so many times stiffer than the scales at its answer ask
 
 
 class ReferenceFailure(RuntimeError):
     """The central solver found no equilibrium."""
 
 
+class Central(NamedTuple):
+    """Where a pass ended. `doubt` bounds its own error, and `moved` is its step, both as shares of the lengths."""
+
+    point: Array
+    multiplier: Array
+    scales: Scales
+    doubt: float
+    moved: float
+
+
 def equilibrium(game: Game) -> tuple[dict[str, Array], Array]:
     """Return the decisions and the multiplier, or one such pair where there are many.
 
-    Each pass solves the whole game, in units taken from the point that the pass before it reached.
-    Raises `ReferenceFailure` if no pass ends with a small residual.
+    Raises `ReferenceFailure` if the passes do not come to rest.
     """
-    stack, hidden = Stack(game.players), any(map(has_solver, game.players))
-    wanted, enough = (_WANTED_WITH_SOLVERS, _ENOUGH_WITH_SOLVERS) if hidden else (_WANTED, _ENOUGH)
-    program = _program(game, stack)
-    length = _guessed_length(program)
-    point, multiplier = np.zeros(stack.size), np.zeros(game.shared.count)
-    if any(player.model.python for player in game.players):
-        point = interior.centre(program, point, stack.units(length, np.ones(stack.size), together=True))
-    forces = Forces(game, stack.split(np.clip(point, program.lower, program.upper)))
-    forces.length = max(forces.length, length)
-    best, slope = Answer(point, multiplier, np.inf), np.zeros(stack.size)
+    costs = PythonCosts(stack := Stack(game))
+    point = np.clip(0.0, stack.lower, stack.upper)
     with np.errstate(all="ignore"):
-        for stiffness in _STIFFNESS:
-            yard = stack.join(forces.yards(multiplier))
-            if hidden:
-                yard = np.maximum(yard, np.maximum.reduceat(np.abs(slope), stack.starts)[stack.owner])
-            solvers = OwnSolvers(SmoothCosts(stack, stack.units(forces.length, yard, together=True), point), slope)
-            steps = 80 if slope.any() else 10
-            answer = solvers.solve(program, point, stiffness * yard / forces.length, wanted / 30, steps)
-            point, multiplier, slope = (
-                answer.point,
-                answer.multiplier[len(answer.multiplier) - len(multiplier) :],
-                solvers.slope,
-            )
-            try:
-                forces = Forces(game, stack.split(point))
-                error = _residual(forces, multiplier, wanted)
-            except CostError:
-                break
-            stalled = best.error <= enough and not error < best.error / 2
-            if error < best.error:
-                best = Answer(point, multiplier, error)
-            if error <= wanted or stalled or not forces.length < 1e50:
-                break
-    if not best.error <= enough:
-        raise ReferenceFailure(
-            f"the central solver found no equilibrium (its best residual was {best.error:.2g}): "
-            "the game may have none, may not be monotone, or may have limits that cannot be met"
-        )
-    return stack.split(best.point), best.multiplier
+        if costs.smooth:
+            extents = Extents(stack, point)
+            unit = np.minimum(np.where(extents.near > 0, extents.near, extents.size), extents.width)
+            point = point + interior.well_inside(Program.own_sets(stack, point), Scales(unit, 1 / unit))
+        for found in _passes(costs, point, np.zeros(game.shared.count), 0.0):
+            if found.moved <= (SOLVED_WITH_SOLVERS if costs.solvers else 10 * SOLVED):
+                return stack.split(found.point), found.multiplier
+    raise ReferenceFailure(
+        "the central solver found no equilibrium: the game may have none, may not be monotone, "
+        "or may have limits that cannot be met"
+    )
 
 
-def _program(game: Game, stack: Stack) -> Program:
-    """Return the game without its Python costs. The shared rows come last."""
-    players, price, shared = game.players, game.price, game.shared
-    own = stack.own_costs(price.slope)
-    trades = stack.beside([player.trades for player in players])
-    coupling = [
-        (span.start, stack.spans[name].start, block)
-        for player, span in stack
-        for name, block in player.model.coupling.items()
-    ]
-    background = np.sum([player.background for player in players], axis=0)
+def nearest_equilibrium(costs: PythonCosts, point: Array, multiplier: Array, allowed: float) -> Central | None:
+    """Solve from a result until a pass moves less than `allowed` of the lengths. Return None if no pass succeeds.
+
+    In a monotone game no pass moves further than an equilibrium is away, so the last one is of use in any case.
+    """
+    found = None
+    for found in _passes(costs, point, multiplier, allowed):
+        if found.moved <= allowed:
+            break
+    return found
+
+
+def _passes(costs: PythonCosts, point: Array, multiplier: Array, allowed: float) -> Iterator[Central]:
+    """Yield the passes that succeed. Each takes its scales from where the one before it ended."""
+    stack, solvers, weakened = costs.stack, OwnSolvers(costs, np.zeros(costs.stack.size)), 0
+    if not _unused_rows_hold(stack, point):
+        return
+    scales = scales_at(costs, point, multiplier, settled=False)
+    for stiffer in SOLVER_STIFFNESSES[:PASSES]:
+        pull = PULLS[min(weakened, len(PULLS) - 1)]
+        program = _whole_game(stack, point).pulled_back(pull * scales.stiffness)
+        try:
+            if costs.solvers:
+                answer = solvers.alternate(program, scales, np.zeros(stack.size), stiffer, ACCURACY_WITH_SOLVERS)
+            else:
+                answer = smooth.solve(program, costs, scales, ACCURACY, pull if allowed else 1.0)
+            point = np.clip(point + answer.step, stack.lower, stack.upper)
+            multiplier = answer.multiplier[stack.shared_rows]
+            if not np.abs(joined([point, multiplier])).max() <= LARGEST:
+                return
+            used, scales = scales, scales_at(costs, point, multiplier)
+        except CostError:
+            return
+        fitting = (used.stiffness <= SAME_SCALES * scales.stiffness).all()
+        if fitting and answer.error <= (SOLVED_WITH_SOLVERS if costs.solvers else SOLVED):
+            moved = np.abs(answer.step) - blur(stack, point, scales)
+            doubt = answer.error / pull * float(np.median(used.length / scales.length))
+            yield Central(point, multiplier, scales, doubt, float((moved / scales.length).max()))
+            weakened += 1
+
+
+def blur(stack: Stack, point: Array, scales: Scales) -> Array:
+    """Return how far rounding leaves each variable unknown, through its own digits and those of its gradient."""
+    return 10 * ROUNDING * (np.abs(point) + stack.gradient_terms(point) / scales.stiffness)
+
+
+def _whole_game(stack: Stack, origin: Array) -> Program:
+    """Return the game without its Python costs. The rows are the stack's."""
+    own, own_slope = stack.own_trades
     return replace(
-        own,
-        matrix=own.matrix + Sparse.of(coupling, own.matrix.shape),
-        factor=Sparse.stacked([own.factor, trades]),
-        weights=joined([own.weights, price.slope]),
-        linear=joined(player.model.linear for player in players) + trades.transposed @ price.offset,
-    ).with_rows(stack.beside([player.uses for player in players]), shared.lower - background, shared.upper - background)
+        Program.own_terms(stack, origin, stack.affine_gradient(origin)),
+        matrix=stack.quadratic + stack.coupling,
+        factor=stacked([own, stack.trades], stack.size),
+        weights=joined([own_slope, stack.game.price.slope]),
+        rows=Rows.about(stack, origin, slice(None)),
+    )
 
 
-def _guessed_length(program: Program) -> float:
-    """Return the median of the lengths that the bounds, the rows, the balls and the curvature suggest."""
-    with np.errstate(all="ignore"):
-        norms = abs(program.rows) @ np.ones(len(program.linear))
-        hints = [program.lower, program.upper, program.rows_lower / norms, program.rows_upper / norms]
-        hints += [program.linear / program.matrix.largest(), program.threshold / program.hinges.largest()]
-    sizes = np.abs(joined(itertools.chain(hints, [np.array([ball.radius for ball in program.balls])])))
-    sizes = sizes[(sizes > 0) & (sizes < 1e15)]
-    return max(SMALLEST_DECISION, float(np.sort(sizes)[(len(sizes) - 1) // 2])) if len(sizes) else 1.0
-
-
-def _residual(forces: Forces, multiplier: Array, accuracy: float) -> float:
-    """Return the largest relative error in stationarity, in the shared rows and in complementarity."""
-    game, shared = forces.game, forces.game.shared
-    use = game.use(forces.decisions)
-    size = sum(np.abs(player.uses).sum(axis=1) * forces.length + np.abs(player.background) for player in game.players)
-    due = np.where(multiplier > 0, shared.upper, np.where(multiplier < 0, shared.lower, use))
-    misses = np.abs(use - np.clip(due, shared.lower, shared.upper)) / np.where(size > 0, size, shared.scale)
-    return float(np.max([*misses, *forces.residuals(multiplier, accuracy / 10).values()]))
+def _unused_rows_hold(stack: Stack, point: Array) -> bool:
+    """Tell whether the rows hold that no variable can move; a program leaves them out."""
+    level, unused = stack.levels(point), stack.row_sizes @ (stack.lower < stack.upper) == 0
+    kept = np.clip(level, stack.rows_lower, stack.rows_upper)
+    allowed = np.fmax(ceiling(kept, stack.game.settings.tolerance), stack.stated_tolerance)
+    return bool((np.abs(level - kept) <= allowed + PROMISED_ROUNDING * stack.term_sizes(point))[unused].all())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from drgne_ros.check.algebra import entry_rows, joined, magnitudes, placed
 from drgne_ros.game.game import Game
 from drgne_ros.game.matrices import Csr
 from drgne_ros.game.model import Hinges
+from drgne_ros.game.player import Player
 from drgne_ros.game.sets.ball import Ball
 from drgne_ros.game.values import Array, Indices
 
@@ -26,12 +27,16 @@ class PlacedBall:
 
 
 class Stack:
-    """A game's sets and costs. `rows` holds all own rows, and then the shared ones."""
+    """A game's sets and costs. `rows` holds all own rows, and then the shared ones.
 
-    def __init__(self, game: Game) -> None:
-        self.game, self.names = game, list(game.sizes)
-        self.models = models = [player.model for player in game.players]
-        self.starts: list[int] = np.cumsum([0, *game.sizes.values()]).tolist()
+    A stack of only some `players` serves for their own problems; it has no coupling and no affine gradient.
+    """
+
+    def __init__(self, game: Game, players: Sequence[Player] | None = None) -> None:
+        players = game.players if players is None else players
+        self.game, self.names = game, [player.name for player in players]
+        self.models = models = [player.model for player in players]
+        self.starts: list[int] = np.cumsum([0, *(player.size for player in players)]).tolist()
         self.size = self.starts[-1]
         self.spans = {name: slice(*self.starts[at : at + 2]) for at, name in enumerate(self.names)}
         self.owner = np.repeat(np.arange(len(models)), np.diff(self.starts))
@@ -59,13 +64,21 @@ class Stack:
         """Return a copy of each player's piece of a vector."""
         return {name: point[span].copy() for name, span in self.spans.items()}
 
+    def columns(self, players: Sequence[Player]) -> Indices:
+        """Return the places of some players' variables."""
+        return np.concatenate([np.arange(self.spans[p.name].start, self.spans[p.name].stop) for p in players])
+
+    def largest_of_each(self, figures: Array) -> Array:
+        """Return the largest figure among each player's variables."""
+        return np.maximum.reduceat(figures, self.starts[:-1])
+
     def levels(self, point: Array) -> Array:
         """Return each row's value."""
         return self.rows @ point + self.background
 
     def term_sizes(self, point: Array) -> Array:
         """Return the summed sizes of each row's terms, which is what rounding grows with."""
-        return magnitudes(self.rows) @ np.abs(point) + self.background_size
+        return self.row_sizes @ np.abs(point) + self.background_size
 
     def row_label(self, row: int) -> str:
         """Name a row for a message. An own row's player is left to the caller."""
@@ -78,6 +91,11 @@ class Stack:
         keys, pieces = np.unique(entry_rows(matrix) * len(self.names) + self.owner[matrix.indices], return_inverse=True)
         cut = sparse.csr_matrix((matrix.data, (pieces, matrix.indices)), (len(keys), self.size))
         return cut, keys // len(self.names)
+
+    @cached_property
+    def row_sizes(self) -> Csr:
+        """The absolute values of `rows`."""
+        return magnitudes(self.rows)
 
     @cached_property
     def stated_tolerance(self) -> Array:
@@ -126,15 +144,26 @@ class Stack:
         matrix = placed(blocks, (tops[-1], self.size))
         return Hinges(matrix, joined(hinges.threshold for hinges in each), joined(hinges.jump for hinges in each))
 
+    def prices(self, point: Array) -> Array:
+        """Return each market's price."""
+        return self.game.price.offset + self.game.price.slope * (self.trades @ point)
+
+    def pulls(self, multiplier: Array) -> Array:
+        """Return what the shared rows' multipliers add to each variable's gradient."""
+        return self.rows.T @ joined([np.zeros(self.own_rows.stop), multiplier])
+
+    def pull_sizes(self, multiplier: Array) -> Array:
+        """Return the summed sizes of the terms of `pulls`."""
+        return self.row_sizes.T @ joined([np.zeros(self.own_rows.stop), np.abs(multiplier)])
+
     def affine_gradient(self, point: Array) -> Array:
         """Return each player's gradient of its quadratic, linear, coupling and price terms."""
-        price, (own, slope) = self.game.price, self.own_trades
-        paid = self.trades.T @ (price.offset + price.slope * (self.trades @ point)) + own.T @ (slope * (own @ point))
+        own, slope = self.own_trades
+        paid = self.trades.T @ self.prices(point) + own.T @ (slope * (own @ point))
         return self.quadratic @ point + self.coupling @ point + self.linear + paid
 
-    def gradient_change(self, moves: Array) -> Array:
-        """Return the most by which `affine_gradient` changes, if each variable moves by at most so much."""
-        trades, slope = magnitudes(self.trades), np.abs(self.game.price.slope)
-        own, own_slope = magnitudes(self.own_trades[0]), np.abs(self.own_trades[1])
-        paid = trades.T @ (slope * (trades @ moves)) + own.T @ (own_slope * (own @ moves))
-        return magnitudes(self.quadratic) @ moves + magnitudes(self.coupling) @ moves + paid
+    def gradient_terms(self, point: Array) -> Array:
+        """Return the summed sizes of the terms of `affine_gradient`, which is what rounding grows with."""
+        price, sizes, trades = self.game.price, np.abs(point), magnitudes(self.trades)
+        paid = trades.T @ (np.abs(price.offset) + np.abs(price.own_curvature) * (trades @ sizes))
+        return magnitudes(self.quadratic) @ sizes + magnitudes(self.coupling) @ sizes + np.abs(self.linear) + paid

@@ -2,116 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from drgne_ros.check.breaches import Levels
 from drgne_ros.check.central import interior
 from drgne_ros.check.central.own_solvers import OwnSolvers
-from drgne_ros.check.central.program import OthersOf, Stack
-from drgne_ros.check.central.smooth import SmoothCosts
-from drgne_ros.check.central.sparse import Sparse
-from drgne_ros.game.costs.python import LocalProblem
-from drgne_ros.game.game import Game
-from drgne_ros.game.model import Model
+from drgne_ros.check.central.program import Program, Rows, Scales
+from drgne_ros.check.python_costs import PythonCosts, has_solver
+from drgne_ros.check.reference import blur
+from drgne_ros.check.stack import Stack
+from drgne_ros.check.tolerances import ROUNDING
+from drgne_ros.game.errors import CostError
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
-from drgne_ros.game.yardstick import SMALLEST_DECISION, cost_forces, yardstick
+
+ACCURACY = 1e-12
+NUDGE = 0.1  # of the allowed error
 
 
-def has_solver(player: Player) -> bool:
-    """Tell whether a user's own solver hides part of the player's cost and set."""
-    return player.model.python is not None and player.model.python.solves
+def residuals(costs: PythonCosts, point: Array, multiplier: Array, scales: Scales, allowed: float) -> Array:
+    """Return each player's natural residual: the longest move of a proximal gradient step, against the scales.
+
+    The gradient of a logarithm or a root changes without bound at the edge of its set, where it says little about
+    the distance to the answer. So a player who fails is tried again a little inside, and the better figure counts.
+    """
+    nudged = costs.inside(point, NUDGE * allowed * scales.length)
+    try:
+        found = _residuals(costs, point, multiplier, scales, allowed)
+    except CostError:
+        if np.array_equal(nudged, point):
+            raise
+        found = np.full(len(costs.stack.names), np.inf)
+    if (found > allowed).any() and not np.array_equal(nudged, point):
+        nudges = costs.stack.largest_of_each(np.abs(nudged - point) / scales.length)
+        found = np.minimum(found, _residuals(costs, nudged, multiplier, scales, allowed) + nudges)
+    return found
 
 
-class Forces:
-    """The gradients at some decisions, which must lie in the own sets, and what counts as small there."""
+def fitted_multiplier(costs: PythonCosts, point: Array, levels: Levels, scales: Scales) -> Array:
+    """Return the multiplier of a joint proximal gradient step that may not push a resting row outwards."""
+    stack, shared = costs.stack, costs.stack.shared_rows
+    rows, resting = Rows.about(stack, point, shared), levels.resting[shared]
+    lower, upper = np.where(-rows.lower <= resting, 0.0, -np.inf), np.where(rows.upper <= resting, 0.0, np.inf)
+    inside = costs.inside(point, ROUNDING * (scales.length + np.abs(point)))
+    program = _proximal_step(stack, point, stack.affine_gradient(point) + costs.gradient(inside), scales)
+    program = program.with_rows(Rows(rows.matrix, lower, upper, 0 * resting))
+    return interior.solve(program, scales, ACCURACY).multiplier[shared]
 
-    def __init__(self, game: Game, decisions: Mapping[str, Array]) -> None:
-        self.game, self.decisions = game, decisions
-        self.length = max(SMALLEST_DECISION, *(float(np.abs(own).max()) for own in decisions.values()))
-        self.affine: dict[str, Array] = {}  # the gradient of the quadratic, linear, coupling and price terms
-        self.gradient: dict[str, Array] = {}  # the same, with a smooth Python cost's
-        self.curvature: dict[str, Array] = {}
-        self.force: dict[str, Array] = {}
-        price, traded = game.price, game.traded(decisions)
-        for player in game.players:
-            name, model = player.name, player.model
-            own, others = decisions[name], OthersOf(name, decisions)
-            marginal_price = price.offset + price.slope * (traded + player.trades @ own)
-            self.gradient[name] = self.affine[name] = (
-                model.affine_gradient(own, others) + marginal_price @ player.trades
-            )
-            if model.python and not model.python.solves:
-                self.gradient[name] = self.affine[name] + model.python.gradient(own, others)
-            self.curvature[name], self.force[name] = cost_forces(player, price, own, others, traded)
 
-    def yards(self, multiplier: Array) -> dict[str, Array]:
-        """Return the gradient error of each variable that counts as a residual of 1."""
-        largest = max(float(force.max()) for force in self.force.values())
-        pulls = {player.name: np.abs(multiplier) @ np.abs(player.uses) for player in self.game.players}
-        return {
-            name: yardstick(self.curvature[name], self.force[name] + pull, self.length, largest)
-            for name, pull in pulls.items()
-        }
-
-    def residuals(self, multiplier: Array, accuracy: float) -> dict[str, float]:
-        """Return each player's natural residual: the length of a proximal gradient step, against `length`.
-
-        The step's metric is the yardstick over `length`. A prox that is not known exactly is sought
-        to within `accuracy`, and its remaining error counts towards the residual.
-        """
-        yards, players = self.yards(multiplier), self.game.players
-        pushes = {player.name: self.gradient[player.name] + multiplier @ player.uses for player in players}
-        residuals, tangled = {}, []
-        for player in players:
-            name, model = player.name, player.model
-            own, weights = self.decisions[name], yards[name] / self.length
-            center = own - pushes[name] / weights
-            if not has_solver(player) and _separable(model):
-                moved, doubt = _separable_prox(model, center, weights), 0.0
-            elif not has_solver(player):
-                tangled.append(player)
-                continue
-            elif model.python and _separable(model) and not model.hinges:
-                box, others = (model.lower.copy(), model.upper.copy()), OthersOf(name, self.decisions)
-                moved, doubt = model.python.solve(LocalProblem(center, weights, *box, others, accuracy * self.length))
-            else:
-                residuals.update(self._solved([player], pushes, yards, accuracy))
-                continue
-            residuals[name] = (float(np.abs(moved - own).max()) + doubt) / self.length
-        if tangled:
-            residuals.update(self._solved(tangled, pushes, yards, accuracy))
-        return {name: residuals[name] for name in self.game.sizes}
-
-    def _solved(
-        self, players: Sequence[Player], pushes: Mapping[str, Array], yards: Mapping[str, Array], accuracy: float
-    ) -> dict[str, float]:
-        """Return the residuals of players without a prox in closed form. One with its own solver comes alone."""
-        stack = Stack(players)
-        point, yard, push = stack.join(self.decisions), stack.join(yards), stack.join(pushes)
-        units, weights = stack.units(self.length, yard, together=False), yard / self.length
-        program = stack.program().plus(Sparse.diagonal(weights), point, push)
+def _residuals(costs: PythonCosts, point: Array, multiplier: Array, scales: Scales, allowed: float) -> Array:
+    stack, game, accuracy = costs.stack, costs.stack.game, allowed / 100
+    push = stack.affine_gradient(point) + costs.gradient(point) + stack.pulls(multiplier)
+    center = point - push / scales.stiffness
+    moved, doubt = costs.proxes(point, center, scales.stiffness, accuracy * scales.length)
+    moves = np.abs(np.where(costs.is_hidden, moved, np.clip(center, stack.lower, stack.upper)) - point) + doubt
+    tangled = [player for player in game.players if _is_tangled(player)]
+    groups = [[player for player in tangled if not has_solver(player)], *([p] for p in tangled if has_solver(p))]
+    for players in filter(None, groups):
+        part, columns = Stack(game, players), stack.columns(players)
+        own = Scales(scales.length[columns], scales.force[columns])
+        program = _proximal_step(part, point[columns], push[columns], own)
         if has_solver(players[0]):
-            solvers = OwnSolvers(SmoothCosts(stack, units, point, self.decisions), -push)
-            answer = solvers.settle(program, point, weights, accuracy)
+            answer = OwnSolvers(PythonCosts(part, stack.split(point)), -push[columns]).solve(program, own, accuracy)
         else:
-            answer = interior.solve(program, point, units, min(accuracy, 1e-12))
-        steps = stack.split(np.abs(answer.point - point) / self.length)
-        return {name: float(step.max()) + answer.error for name, step in steps.items()}
+            answer = interior.solve(program, own, min(accuracy, 100 * ACCURACY))
+        moves[columns] = np.abs(answer.step) + answer.error * own.length
+    unknown = blur(stack, point, scales) + ROUNDING * stack.pull_sizes(multiplier) / scales.stiffness
+    return stack.largest_of_each(np.maximum(moves - unknown, 0.0) / scales.length)
 
 
-def _separable(model: Model) -> bool:
-    return not len(model.rows) and model.ball is None and all(hinges.matrix is None for hinges in model.hinges)
+def _is_tangled(player: Player) -> bool:
+    """Tell whether a player's prox has more to it than bounds."""
+    return bool(len(player.model.rows_lower) or len(player.model.hinges.jump) or player.model.ball)
 
 
-def _separable_prox(model: Model, center: Array, weights: Array) -> Array:
-    """Return the prox of hinges on single variables, taken from the lowest threshold up, and of the box."""
-    if model.hinges:
-        thresholds = np.array([hinges.threshold for hinges in model.hinges])
-        jumps = np.array([hinges.jump for hinges in model.hinges])
-        columns = np.arange(len(center))
-        for rank in np.argsort(thresholds, axis=0):
-            threshold, jump = thresholds[rank, columns], jumps[rank, columns]
-            center = np.where(center > threshold, np.maximum(threshold, center - jump / weights), center)
-    return np.clip(center, model.lower, model.upper)
+def _proximal_step(stack: Stack, point: Array, gradient: Array, scales: Scales) -> Program:
+    """Return the step's program. Whether the point keeps its own rows is judged apart."""
+    program = Program.own_terms(stack, point, gradient).pulled_back(scales.stiffness)
+    return replace(program, rows=program.rows.met_at_origin())

@@ -12,6 +12,7 @@ PROMISED_ROUNDING = 1e-12  # of the summed sizes of a row's terms, as `converged
 ROUNDING = 4e-15  # of a number's size: what a few float64 operations leave unknown about it
 SLACK = 100  # a run's error is some 10 tolerances, and its scales may be 10 times the check's
 FINEST = 1e-8  # the check's own solves resolve no less, whatever the tolerance
+FINEST_DISTANCE = 1e-5  # where costs are flat, the central solve places an equilibrium no better
 
 
 def allowed_error(tolerance: float) -> float:
@@ -25,9 +26,9 @@ def allowed_error(tolerance: float) -> float:
 def allowed_distance(tolerance: float) -> float:
     """Return the share of a range by which a result may miss the nearest equilibrium.
 
-    Small errors in many conditions add up in the distance, so it gets ten times the tolerance.
+    Small errors in many conditions add up in the distance, so it gets three times the tolerance.
     """
-    return allowed_error(10 * tolerance)
+    return max(allowed_error(3 * tolerance), FINEST_DISTANCE)
 
 
 def ceiling(limits: Array, tolerance: float) -> Array:

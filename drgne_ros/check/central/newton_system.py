@@ -7,73 +7,88 @@ from typing import Any
 
 import numpy as np
 
-from drgne_ros.check.central.sparse import Indices, Sparse, sums
-from drgne_ros.game.values import Array
+from drgne_ros.check.algebra import diagonal, placed, scaled, sums
+from drgne_ros.check.central.standard import Standard
+from drgne_ros.game.matrices import Csr
+from drgne_ros.game.values import Array, Indices
 
 DENSE = 160  # unknowns up to which a dense solve is the quicker one
-_DENSE_SHIFT, _SPARSE_SHIFT = 1e-13, 1e-8  # keep flat costs and dependent rows solvable
+DENSE_SHIFT, SPARSE_SHIFT = 1e-14, 1e-9  # keep flat costs and dependent rows solvable
+REFINEMENTS = 3
+
+Inverse = Callable[[Array], Array]
 
 
 class NewtonSystem:
-    """Solves `[matrix, rows'; rows, -diag(softness)] [v; z] = [top; bottom]` for a fixed pattern of rows.
+    """Solves `(matrix + diag(bending)) v + normals' (worth * z) = top` and `normals v - softness * z = bottom`.
 
     Rows with one entry, such as bounds, are folded into the diagonal. A large system is factored
     without pivoting, which a monotone matrix allows after a small shift. That keeps dense shared rows
     from filling the factors, and refinement wins the accuracy back.
     """
 
-    def __init__(self, pattern: Sparse, foldable: Indices) -> None:
-        self._folded = foldable & (np.bincount(pattern.row, minlength=pattern.shape[0]) == 1)
-        self._size = pattern.shape[1] + int((~self._folded).sum())
+    def __init__(self, form: Standard) -> None:
+        self.form = form
+        soft = np.concatenate([form.softness > DENSE_SHIFT, np.ones(len(form.limit) - form.fixed, dtype=bool)])
+        self._folded = soft & (np.diff(form.rows.indptr) == 1) & (np.diff(form.bend.indptr) == 0)
+        self._single = form.rows[self._folded]
+        self._by_variable, self._by_row = 1 / np.sqrt(form.energy), np.sqrt(form.worth[~self._folded])
+        self._signs = np.repeat([1.0, -1.0], [form.size, len(self._by_row)])
         self._place: Indices | None = None
+        self._fixed_part = self._assembled(form.rows)
 
-    def factor(self, matrix: Sparse, rows: Sparse, softness: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
+    def factor(self, bending: Array, normals: Csr, softness: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
         """Return the function from `top` and `bottom` to v and z."""
-        count, folded = rows.shape[1], self._folded
-        single, kept, give = rows.take(folded), rows.take(~folded), softness[folded]
-        kept = Sparse.stacked([Sparse.empty(count, count), kept])
-        entries = np.concatenate([sums(single.column, single.data**2 / give[single.row], count), -softness[~folded]])
-        system = matrix + kept + kept.transposed + Sparse.diagonal(entries)
-        signs = np.where(np.arange(self._size) < count, 1.0, -1.0)
-        inverse = self._dense(system, signs) if self._size <= DENSE else self._sparse(system, signs)
+        form, folded, count = self.form, self._folded, self.form.size
+        columns, entries, give = self._single.indices, self._single.data, softness[folded]
+        pulls = entries * form.worth[folded] / give
+        added = np.concatenate([(bending + sums(columns, pulls * entries, count)) / form.energy, -softness[~folded]])
+        system = self._fixed_part if normals is form.rows else self._assembled(normals)
+        inverse = self._dense(system, added) if isinstance(system, np.ndarray) else self._sparse(system, added)
 
         def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
-            solution = inverse(np.concatenate([top + single.transposed @ (bottom[folded] / give), bottom[~folded]]))
-            dual = np.empty(len(bottom))
-            dual[~folded], dual[folded] = solution[count:], (single @ solution[:count] - bottom[folded]) / give
-            return solution[:count], dual
+            top = top + sums(columns, pulls * bottom[folded], count)
+            solution = inverse(np.concatenate([top * self._by_variable, bottom[~folded] * self._by_row]))
+            step, dual = solution[:count] * self._by_variable, np.empty(len(bottom))
+            dual[~folded] = solution[count:] / self._by_row
+            dual[folded] = (entries * step[columns] - bottom[folded]) / give
+            return step, dual
 
         return solve
 
-    def _dense(self, system: Sparse, signs: Array) -> Callable[[Array], Array]:
-        size = self._size
-        full = sums(system.row * size + system.column, system.data, size**2).reshape(size, size)
-        full += np.diag(_DENSE_SHIFT * signs)
+    def _assembled(self, normals: Csr) -> Csr | Array:
+        count, size = self.form.size, len(self._signs)
+        kept = scaled(normals[~self._folded], self._by_row, self._by_variable)
+        matrix = scaled(self.form.matrix, self._by_variable, self._by_variable)
+        system = placed([(0, 0, matrix), (count, 0, kept), (0, count, kept.T)], (size, size))
+        return system.toarray() if size <= DENSE else system
+
+    def _dense(self, system: Array, added: Array) -> Inverse:
+        full = system + np.diag(added + DENSE_SHIFT * self._signs)
         scale = 1 / np.sqrt(np.maximum(np.abs(np.diagonal(full)), 1.0))
         full *= scale * scale[:, None]
         return lambda side: scale * np.linalg.solve(full, scale * side)
 
-    def _sparse(self, system: Sparse, signs: Array) -> Callable[[Array], Array]:
-        shifted = system + Sparse.diagonal(_SPARSE_SHIFT * signs)
+    def _sparse(self, system: Csr, added: Array) -> Inverse:
+        shifted = system + diagonal(added + SPARSE_SHIFT * self._signs)
         if self._place is None:
             self._place = _factors(shifted, "MMD_AT_PLUS_A").perm_c
-        place = self._place
-        order = np.argsort(place)
-        factors = _factors(Sparse(place[shifted.row], place[shifted.column], shifted.data, shifted.shape), "NATURAL")
+        place, order = self._place, np.argsort(self._place)
+        factors = _factors(shifted[order][:, order], "NATURAL")
 
         def inverse(side: Array) -> Array:
             solution: Array = factors.solve(side[order])[place]
-            for _ in range(2):
-                solution += factors.solve((side - system @ solution)[order])[place]
+            for _ in range(REFINEMENTS):
+                solution += factors.solve((side - system @ solution - added * solution)[order])[place]
             return solution
 
         return inverse
 
 
-def _factors(system: Sparse, ordering: str) -> Any:
+def _factors(system: Csr, ordering: str) -> Any:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(system.to_scipy(), ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        return splu(system.tocsc(), ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from error

@@ -6,13 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drgne_ros.check.central.program import Answer, OthersOf, Program
-from drgne_ros.check.central.smooth import SmoothCosts
-from drgne_ros.check.central.sparse import Sparse
-from drgne_ros.game.costs.python import LocalProblem
+from drgne_ros.check.algebra import diagonal
+from drgne_ros.check.central import smooth
+from drgne_ros.check.central.program import Answer, Program, Scales
+from drgne_ros.check.python_costs import PythonCosts
 from drgne_ros.game.values import Array
 
-_MEMORY = 12
+MEMORY = 12  # sweeps that Anderson's mixing combines
+SWEEPS = 60
+STIFFNESSES = (1.0, 1e1, 1e3, 1e5, 1e2, 1e4)  # against the scales, which know little of a hidden cost's curvature
 
 
 class OwnSolvers:
@@ -22,77 +24,59 @@ class OwnSolvers:
     subgradient of the hidden costs, and is where the next solve starts.
     """
 
-    def __init__(self, smooth: SmoothCosts, slope: Array) -> None:
-        self.smooth, self.stack, self.slope = smooth, smooth.stack, slope
-        self.players = [player for player in self.stack.players if player.model.python and player.model.python.solves]
-        self.hidden = np.zeros(self.stack.size, dtype=bool)
-        for player in self.players:
-            self.hidden[self.stack.spans[player.name]] = True
+    def __init__(self, costs: PythonCosts, slope: Array) -> None:
+        self.costs, self.slope = costs, slope
 
-    def solve(self, program: Program, start: Array, weights: Array, accuracy: float, steps: int) -> Answer:
-        """Solve `program` with all Python costs added. `weights` pull the two sides together."""
-        if not self.players:
-            return self.smooth.solve(program, start, accuracy)
-        hidden, unit = self.hidden, self.smooth.units.size
-        weights = np.where(hidden, weights, 0.0)
-        root = np.sqrt(weights[hidden])
-        best = Answer(start, np.zeros(len(program.rows_lower)), np.inf)
+    def solve(self, program: Program, scales: Scales, accuracy: float) -> Answer:
+        """Solve `program` with all Python costs added.
 
-        def sweep(state: Array) -> tuple[Array, bool]:
-            nonlocal best
-            anchor = start.copy()
-            anchor[hidden] = state / root
-            answer = self.smooth.solve(program.plus(Sparse.diagonal(weights), anchor), best.point, accuracy / 10)
-            center = 2 * answer.point - anchor
-            point, doubt = self._proxes(answer.point, center, weights, accuracy * unit)
-            error = max(float(((np.abs(point - answer.point) + doubt) / unit).max()), answer.error)
-            if error < best.error:
-                best, self.slope = Answer(point, answer.multiplier, error), weights * (center - point)
-            return root * (point - answer.point)[hidden], error <= accuracy
-
-        _find_zero(sweep, root * start[hidden] - self.slope[hidden] / root, steps)
-        return best
-
-    def settle(self, program: Program, start: Array, weights: Array, accuracy: float) -> Answer:
-        """Solve with several multiples of `weights`, which know nothing of the hidden costs' curvature.
-
-        A stiffer pull shortens every move, so its error counts for that much more.
+        A stiffer pull between the two sides shortens every move, so its error counts for that much more.
         """
-        best = Answer(start, np.zeros(len(program.rows_lower)), np.inf)
-        for stiffer in (1.0, 1e1, 1e3, 1e5, 1e2, 1e4):
-            answer = self.solve(program, best.point, stiffer * weights, accuracy / stiffer, 60)
+        best = Answer(np.zeros(len(program.origin)), np.zeros(len(program.rows.lower)), np.inf)
+        for stiffer in STIFFNESSES:
+            answer = self.alternate(program, scales, best.step, stiffer, accuracy / stiffer)
             if answer.error * stiffer < best.error:
                 best = answer._replace(error=answer.error * stiffer)
             if best.error <= accuracy:
                 break
         return best
 
-    def _proxes(self, point: Array, center: Array, weights: Array, accuracy: Array) -> tuple[Array, Array]:
-        """Return `point` with each solver's answer in place, and the solvers' bounds on their errors."""
-        decisions = self.smooth.held or self.stack.split(point)
-        moved, doubt = point.copy(), np.zeros(len(point))
-        for player in self.players:
-            span, others = self.stack.spans[player.name], OthersOf(player.name, decisions)
-            box = player.lower.copy(), player.upper.copy()
-            problem = LocalProblem(center[span].copy(), weights[span].copy(), *box, others, float(accuracy[span].min()))
-            assert player.model.python is not None
-            moved[span], doubt[span] = player.model.python.solve(problem)
-            moved[span] = np.clip(moved[span], player.lower, player.upper)
-        return moved, doubt
+    def alternate(self, program: Program, scales: Scales, start: Array, stiffer: float, accuracy: float) -> Answer:
+        """Sweep from the step `start`, with a pull that is so many times stiffer than the scales."""
+        hidden, origin = self.costs.is_hidden, program.origin
+        weights = stiffer * scales.stiffness * hidden
+        root = np.sqrt(weights[hidden])
+        best = Answer(start, np.zeros(len(program.rows.lower)), np.inf)
+
+        def sweep(state: Array) -> tuple[Array, bool]:
+            nonlocal best
+            anchor = start.copy()
+            anchor[hidden] = state / root
+            answer = smooth.solve(program.plus(diagonal(weights), anchor), self.costs, scales, accuracy / 10)
+            center = 2 * answer.step - anchor
+            point, doubt = self.costs.proxes(origin + answer.step, origin + center, weights, accuracy * scales.length)
+            step = np.where(hidden, point - origin, answer.step)
+            error = max(float(((np.abs(step - answer.step) + doubt) / scales.length).max()), answer.error)
+            if error < best.error:
+                best, self.slope = Answer(step, answer.multiplier, error), weights * (center - step)
+            return root * (step - answer.step)[hidden], error <= accuracy
+
+        _find_zero(sweep, root * start[hidden] - self.slope[hidden] / root)
+        return best
 
 
-def _find_zero(sweep: Callable[[Array], tuple[Array, bool]], state: Array, steps: int) -> None:
+def _find_zero(sweep: Callable[[Array], tuple[Array, bool]], state: Array) -> None:
     """Add `sweep`'s move to the state until it says that it is done. A mixed step must shorten the move."""
     states: list[Array] = []
     moves: list[Array] = []
-    for _ in range(steps):
+    for _ in range(SWEEPS):
         move, done = sweep(state)
         if done or not np.abs(state + move).max() < 1e100:
             return
         if len(moves) > 1 and np.linalg.norm(move) > np.linalg.norm(moves[-1]):
             state, states, moves = states[-1] + moves[-1], [], []
             continue
-        states, moves = [*states[-_MEMORY:], state], [*moves[-_MEMORY:], move]
+        states, moves = [*states[-MEMORY:], state], [*moves[-MEMORY:], move]
         state = state + move
         if len(moves) > 1:
             changes = np.diff(moves, axis=0)

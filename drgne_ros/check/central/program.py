@@ -1,186 +1,115 @@
-"""An affine variational inequality over the stacked decisions of some players."""
+"""An affine variational inequality in the step from some decisions, so that far origins cancel before a solve."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from drgne_ros.check.central.sparse import Sparse
-from drgne_ros.game.player import Player
+from drgne_ros.check.algebra import diagonal, joined, stacked
+from drgne_ros.check.stack import PlacedBall, Stack
+from drgne_ros.check.tolerances import ROUNDING
+from drgne_ros.game.matrices import Csr, zero_csr
+from drgne_ros.game.model import Hinges
 from drgne_ros.game.values import Array
 
 
-class Ball(NamedTuple):
-    """The set `|x[span] - center| <= radius`."""
+class Scales(NamedTuple):
+    """For each variable, the move and the change of its gradient that count as large."""
 
-    span: slice
-    center: Array
-    radius: float
+    length: Array
+    force: Array
 
-
-class Units(NamedTuple):
-    """For each variable, a typical size, and a typical cost of the problem that it is part of."""
-
-    size: Array
-    cost: Array
+    @property
+    def stiffness(self) -> Array:
+        """The curvature at which a move by `length` changes the gradient by `force`."""
+        return self.force / self.length
 
 
 class Answer(NamedTuple):
-    """A solver's best point, a multiplier for each row, and the relative error that is left."""
+    """A solver's best step, a multiplier for each row, and the error that is left, against the scales."""
 
-    point: Array
+    step: Array
     multiplier: Array
     error: float
 
 
-@dataclass(frozen=True)
-class Program:
-    """Find x with `0 in gradient(x) + subgradients of the hinges + normals of box, rows and balls`.
+class Rows(NamedTuple):
+    """The limits `lower <= matrix @ step <= upper`, each known up to `rounding`."""
 
-    The gradient is `matrix x + factor' diag(weights) factor x + linear`. The factor holds the
-    price, which would fill the matrix. The hinges cost `jump' max(0, hinges x - threshold)`.
-    """
-
-    matrix: Sparse
-    factor: Sparse
-    weights: Array
-    linear: Array
-    hinges: Sparse
-    threshold: Array
-    jump: Array
+    matrix: Csr
     lower: Array
     upper: Array
-    rows: Sparse
-    rows_lower: Array
-    rows_upper: Array
-    balls: Sequence[Ball]
+    rounding: Array
 
-    def gradient(self, point: Array) -> Array:
-        """Return the affine part at `point`."""
-        return self.matrix @ point + self.factor.transposed @ (self.weights * (self.factor @ point)) + self.linear
+    @classmethod
+    def about(cls, stack: Stack, origin: Array, which: slice) -> Rows:
+        """Return some of a stack's rows, for steps from `origin`."""
+        level, rounding = stack.levels(origin)[which], ROUNDING * stack.term_sizes(origin)[which]
+        return cls(stack.rows[which], stack.rows_lower[which] - level, stack.rows_upper[which] - level, rounding)
 
-    def plus(self, matrix: Sparse, around: Array, gradient: Array | float = 0.0) -> Program:
-        """Add `gradient + matrix (x - around)` to the gradient."""
-        return replace(self, matrix=self.matrix + matrix, linear=self.linear + gradient - matrix @ around)
+    def met_at_origin(self) -> Rows:
+        """Return the rows with each broken limit moved to where the origin has the row."""
+        equal = self.lower == self.upper
+        lower, upper = np.minimum(self.lower, 0.0), np.maximum(self.upper, 0.0)
+        return Rows(self.matrix, np.where(equal, 0.0, lower), np.where(equal, 0.0, upper), 0 * self.rounding)
 
-    def with_rows(self, rows: Sparse, lower: Array, upper: Array) -> Program:
+
+@dataclass(frozen=True)
+class Program:
+    """Find the step d with `0 in gradient_at(d) + subgradients of the hinges + normals of box, rows and balls`.
+
+    `factor` and `weights` hold the price, which would fill the matrix.
+    """
+
+    origin: Array
+    gradient: Array
+    matrix: Csr
+    factor: Csr
+    weights: Array
+    hinges: Hinges
+    lower: Array
+    upper: Array
+    rows: Rows
+    balls: list[PlacedBall]
+
+    @classmethod
+    def own_sets(cls, stack: Stack, origin: Array) -> Program:
+        """Return the players' own sets, with no cost."""
+        size, none = stack.size, np.zeros(0)
+        return cls(
+            origin=origin,
+            gradient=np.zeros(size),
+            matrix=zero_csr(size, size),
+            factor=zero_csr(0, size),
+            weights=none,
+            hinges=Hinges(zero_csr(0, size), none, none),
+            lower=stack.lower - origin,
+            upper=stack.upper - origin,
+            rows=Rows.about(stack, origin, stack.own_rows),
+            balls=[PlacedBall(each.span, each.ball.shifted(origin[each.span])) for each in stack.balls],
+        )
+
+    @classmethod
+    def own_terms(cls, stack: Stack, origin: Array, gradient: Array) -> Program:
+        """Return the players' own sets and hinges, under a constant gradient."""
+        hinges = stack.hinges._replace(threshold=stack.hinges.threshold - stack.hinges.matrix @ origin)
+        return replace(cls.own_sets(stack, origin), gradient=gradient, hinges=hinges)
+
+    def gradient_at(self, step: Array) -> Array:
+        """Return the affine part."""
+        return self.gradient + self.matrix @ step + self.factor.T @ (self.weights * (self.factor @ step))
+
+    def plus(self, matrix: Csr, around: Array, gradient: Array | float = 0.0) -> Program:
+        """Add `gradient + matrix @ (step - around)` to the gradient."""
+        return replace(self, matrix=self.matrix + matrix, gradient=self.gradient + gradient - matrix @ around)
+
+    def pulled_back(self, stiffness: Array) -> Program:
+        """Add a proximal term, which pulls towards the origin."""
+        return replace(self, matrix=self.matrix + diagonal(stiffness))
+
+    def with_rows(self, more: Rows) -> Program:
         """Add rows after those that are there."""
-        return replace(
-            self,
-            rows=Sparse.stacked([self.rows, rows]),
-            rows_lower=np.concatenate([self.rows_lower, lower]),
-            rows_upper=np.concatenate([self.rows_upper, upper]),
-        )
-
-    def without_cost(self) -> Program:
-        """Return the sets alone."""
-        size, none = len(self.linear), np.zeros(0)
-        no_rows = Sparse.empty(0, size)
-        flat = replace(self, matrix=Sparse.empty(size, size), linear=np.zeros(size), factor=no_rows, weights=none)
-        return replace(flat, hinges=no_rows, threshold=none, jump=none)
-
-
-def joined(parts: Iterable[Array]) -> Array:
-    """Concatenate vectors, of which there may be none."""
-    return np.concatenate([np.zeros(0), *parts])
-
-
-class Stack:
-    """Some players' decisions, one after another in a single vector."""
-
-    def __init__(self, players: Sequence[Player]) -> None:
-        self.players = list(players)
-        sizes = [player.size for player in players]
-        self.starts = np.cumsum([0, *sizes])[:-1]
-        self.size = sum(sizes)
-        self.owner = np.repeat(np.arange(len(sizes)), sizes)
-        self.spans = {p.name: slice(int(at), int(at) + p.size) for p, at in zip(players, self.starts, strict=True)}
-
-    def __iter__(self) -> Iterator[tuple[Player, slice]]:
-        return zip(self.players, self.spans.values(), strict=True)
-
-    def split(self, point: Array) -> dict[str, Array]:
-        """Return each player's part."""
-        return {name: point[span] for name, span in self.spans.items()}
-
-    def join(self, parts: Mapping[str, Array]) -> Array:
-        """Return the stacked vector."""
-        return joined(parts[name] for name in self.spans)
-
-    def beside(self, blocks: Sequence[Array]) -> Sparse:
-        """Return one block for each player, side by side."""
-        placed = ((0, left, block) for left, block in zip(self.starts, blocks, strict=True))
-        return Sparse.of(placed, (len(blocks[0]), self.size))
-
-    def apart(self, blocks: Iterable[Sequence[Array]]) -> Sparse:
-        """Return some blocks for each player, each in rows of its own."""
-        placed, top = [], 0
-        for left, own in zip(self.starts, blocks, strict=True):
-            for block in own:
-                placed.append((top, left, block))
-                top += len(block)
-        return Sparse.of(placed, (top, self.size))
-
-    def program(self) -> Program:
-        """Return the players' own sets and hinges, with a gradient of zero."""
-        models = [player.model for player in self.players]
-        hinges = [entry for model in models for entry in model.hinges]
-        return Program(
-            matrix=Sparse.empty(self.size, self.size),
-            factor=Sparse.empty(0, self.size),
-            weights=np.zeros(0),
-            linear=np.zeros(self.size),
-            hinges=self.apart(
-                [np.ones(len(entry.jump)) if entry.matrix is None else entry.matrix for entry in model.hinges]
-                for model in models
-            ),
-            threshold=joined(entry.threshold for entry in hinges),
-            jump=joined(entry.jump for entry in hinges),
-            lower=joined(model.lower for model in models),
-            upper=joined(model.upper for model in models),
-            rows=self.apart([model.rows] for model in models),
-            rows_lower=joined(model.rows_lower for model in models),
-            rows_upper=joined(model.rows_upper for model in models),
-            balls=[Ball(span, *player.model.ball) for player, span in self if player.model.ball],
-        )
-
-    def own_costs(self, slope: Array) -> Program:
-        """Return `program()` with the gradient `(Q + trades' diag(slope) trades) x` for each player."""
-        return replace(
-            self.program(),
-            matrix=self.apart([player.model.quadratic] for player in self.players),
-            factor=self.apart([player.trades] for player in self.players),
-            weights=np.tile(slope, len(self.players)),
-        )
-
-    def units(self, length: float, yard: Array, *, together: bool) -> Units:
-        """Return the units in which the metric `yard / length` is the identity.
-
-        Players that are not solved `together` have separate problems, each with its own unit of cost.
-        """
-        force = np.full(self.size, np.median(yard)) if together else np.minimum.reduceat(yard, self.starts)[self.owner]
-        return Units(length * np.sqrt(force / yard), length * force)
-
-
-class OthersOf(Mapping[str, Array]):
-    """All decisions but one player's, as a Python cost sees them. `read` has the names it asked for."""
-
-    def __init__(self, name: str, decisions: Mapping[str, Array]) -> None:
-        self._name, self._decisions = name, decisions
-        self.read: set[str] = set()
-
-    def __getitem__(self, name: str) -> Array:
-        if name == self._name:
-            raise KeyError(name)
-        decision = self._decisions[name].copy()
-        self.read.add(name)
-        return decision
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name in self._decisions if name != self._name)
-
-    def __len__(self) -> int:
-        return len(self._decisions) - 1
+        matrix = stacked([self.rows.matrix, more.matrix], len(self.origin))
+        return replace(self, rows=Rows(matrix, *map(joined, zip(self.rows[1:], more[1:], strict=True))))
