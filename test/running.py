@@ -1,10 +1,13 @@
 """Fixtures for tests that watch `drgne run` while it runs. Load them with `pytest_plugins = ["running"]`."""
 
 import time
+from contextlib import ExitStack
 
 import pytest
 
 from benchmarks.background import runs, split
+from benchmarks.hosts import network, why_unavailable
+from benchmarks.user_node import user_node
 from drgne_ros.game.game import Game
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.writing import write_scenario
@@ -51,6 +54,17 @@ class Onlooker:
 
         return self.until(replied)
 
+    def let_go(self, *runs):
+        """Lift the cap on the rate of runs that hold firm_1, and wait for their end."""
+        from rcl_interfaces.srv import SetParameters
+        from rclpy.parameter import Parameter
+
+        client = self.node.create_client(SetParameters, "/drgne/firm_1/set_parameters")
+        request = SetParameters.Request(parameters=[Parameter("rate", value="auto").to_parameter_msg()])
+        timer = self.node.create_timer(0.5, lambda: client.call_async(request) and None)
+        self.until(lambda: all(run.process.poll() is not None for run in runs))
+        self.node.destroy_timer(timer)
+
 
 @pytest.fixture
 def onlooker(ros_domain):
@@ -74,6 +88,24 @@ def start_run(ros_env, tmp_path):
     """Start `drgne run` in the background: `start_run(path, "--processes=2").result()`."""
     with runs(tmp_path, ros_env) as start:
         yield start
+
+
+@pytest.fixture
+def start_user(ros_env):
+    """Start a user's node in a process of its own: `start_user(["p1", "p2"]).round()`."""
+    with ExitStack() as cleanup:
+        yield lambda players, host=None, **how: cleanup.enter_context(
+            user_node(players, None if host else ros_env, host, **how)
+        )
+
+
+@pytest.fixture
+def hosts():
+    """Make hosts on a network of their own: `one, two = hosts(2)`."""
+    if reason := why_unavailable():
+        pytest.skip(reason)
+    with ExitStack() as cleanup:
+        yield lambda count: cleanup.enter_context(network(count))
 
 
 @pytest.fixture(scope="session")

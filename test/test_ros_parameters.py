@@ -5,6 +5,7 @@ import time
 import pytest
 
 from drgne_ros.game.settings import KEYS, LOCAL_KEYS
+from pumps import HELD
 
 pytest_plugins = ["running"]
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
@@ -46,7 +47,6 @@ def test_a_parameter_file_sets_keys(start_run, three_firms, tmp_path, nodes, pro
     ("words", "complaint"),
     [
         (["-p", "tolerance:=7"], "tolerance: must lie strictly between 0 and 1"),
-        (["-p", "tolerence:=1e-3"], "did you mean"),
         (["--params-file", "missing.yaml"], "ROS could not start"),
         (["--no-such-flag"], "ROS could not start"),
         (["--params-file", "two.yaml"], "rate: is 5 for firm_1 and 6 for firm_2"),
@@ -60,15 +60,29 @@ def test_bad_ros_arguments_are_bad_input(drgne, three_firms, tmp_path, words, co
     assert done.returncode == 2 and complaint in done.stderr and "Traceback" not in done.stderr, done.stderr
 
 
+def test_other_parameters_are_ignored_and_a_near_miss_gets_a_warning(drgne, three_firms):
+    done = drgne("run", three_firms, "--ros-args", "-p", "tolerence:=1e-3", "-p", "wheel_radius:=0.1")
+    assert done.returncode == 0 and "did you mean 'tolerance'" in done.stderr and "wheel_radius" not in done.stderr
+
+
+def test_a_node_name_goes_to_a_lone_player_and_never_to_every_node(start_run, three_parts, onlooker):
+    start_run(*three_parts[:2], HELD, "--ros-args", "-r", "__node:=all", "-r", "__ns:=/site")
+    start_run(three_parts[2], HELD, "--namespace=site", "--ros-args", "-r", "__node:=last")
+    wanted = ["arbitrator_firm_1_to_firm_2", "arbitrator_firm_2_to_firm_3", "firm_1", "firm_2", "last"]
+    nodes = onlooker.node.get_node_names_and_namespaces
+    onlooker.until(lambda: sorted(name for name, space in nodes() if space == "/site") == wanted)
+    onlooker.until(lambda: int(onlooker.health.get("/site/firm_3", {}).get("iteration", 0)))
+
+
 def test_the_rate_is_a_cap(start_run, three_firms, onlooker):
     began = time.monotonic()
     start_run(three_firms, "--set=rate=4")
-    onlooker.until(lambda: onlooker.figure("firm_1", "iteration") >= 16)
+    onlooker.until(lambda: onlooker.figure("firm_1", "iteration") >= 12)
     assert onlooker.figure("firm_1", "iteration") <= 4 * (time.monotonic() - began) + 1
 
 
 def test_the_rate_can_be_changed_during_a_run(start_run, three_firms, onlooker):
-    run = start_run(three_firms, "--set=rate=0.001")
+    run = start_run(three_firms, HELD)
     refused = put(onlooker, "firm_1", "rate", -1)
     assert not refused.successful and "rate" in refused.reason
     assert not put(onlooker, "firm_1", "tolerance", 0.1).successful

@@ -17,6 +17,7 @@ from drgne_ros.scenario.generate import cournot
 from known_games import NAMES, distance, known
 from paper_matrices import Paper
 
+pytest_plugins = ["running"]
 pytestmark = pytest.mark.ros
 COSTS = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), str(Path(__file__).parents[1])])}
 

@@ -10,9 +10,9 @@ from rclpy.subscription import Subscription
 
 from drgne_ros.msg import EdgeState, Estimate, Packet
 from drgne_ros.nodes import names, wire
-from drgne_ros.nodes.names import Address
 from drgne_ros.nodes.topics import PEER_QOS, Topics
 from drgne_ros.protocol.endpoint import Endpoint
+from drgne_ros.protocol.part import Address
 
 
 def public_topic(address: Address) -> tuple[Any, str]:

@@ -7,8 +7,8 @@ from time import monotonic
 
 from drgne_ros.nodes import wire
 from drgne_ros.nodes.link import Inputs, Link, public_topic
-from drgne_ros.nodes.names import Address
 from drgne_ros.nodes.topics import PEER_QOS
+from drgne_ros.protocol.part import Address
 from drgne_ros.protocol.player import PlayerEndpoint
 
 _LOOK = 0.25  # seconds between two looks for listeners, at which the last values are also repeated

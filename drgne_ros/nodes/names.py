@@ -7,11 +7,10 @@ import unicodedata
 from collections.abc import Iterable
 
 from drgne_ros.game.errors import GameError
-from drgne_ros.protocol.part import Edge, digest
+from drgne_ros.protocol.part import Address, Edge, digest
 
 NAMESPACE = "/drgne"
 MEMBERS = "members"  # the topic on which the members of an open game find each other
-Address = str | Edge  # a player, or an edge's arbitrator
 _TOKEN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _LONGEST = 64
 
