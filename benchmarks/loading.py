@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks import families
 from benchmarks.figures import report, timed
+from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.reading import load
 
 REPEATS = 3
@@ -31,7 +32,7 @@ def seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def measure(name: str, scenario: families.Scenario) -> None:
+def measure(name: str, scenario: families.Scenario, most: float | None = 3) -> None:
     """Print the figures of one game, saved with dense matrices and with entries."""
     with tempfile.TemporaryDirectory() as folder:
         dense, listed = Path(folder, "dense.json"), Path(folder, "entries.json")
@@ -39,9 +40,9 @@ def measure(name: str, scenario: families.Scenario) -> None:
         families.save(scenario, listed, sparse=True)
         ours, theirs = seconds(lambda: load(dense)), seconds(lambda: json.loads(dense.read_text()))
         note = (
-            f"{ours:.3g} s for {dense.stat().st_size / 2**20:.0f} MB; {seconds(lambda: load(listed)):.3g} s as entries"
+            f"{ours:.3g} s for {dense.stat().st_size / 2**20:.3g} MB; {seconds(lambda: load(listed)):.3g} s as entries"
         )
-        report(f"{name}, time against json.loads", ours / theirs, most=3, note=note)
+        report(f"{name}, time against json.loads", ours / theirs, most=most, note=note)
         code = "import sys; from drgne_ros.scenario.reading import load; load(sys.argv[1])"
         report(f"{name}, peak MB", timed("-c", code, dense)[1], most=400)
 
@@ -50,6 +51,8 @@ def main(data: Path | None = None) -> None:
     """Print the figures. `data` is the folder of the families' data sets, and adds the games that need it."""
     for name, build in GAMES.items():
         measure(name, build())
+    # A file of many tiny players holds no large matrix; its time goes into checking and building each player.
+    measure("cournot(1000)", cournot(1000).to_data(), most=None)
     if data is not None:
         measure("ev_charging(500)", families.ev_charging(500, data=data))
         for homes in (10, 40):

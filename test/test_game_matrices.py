@@ -93,6 +93,19 @@ def test_bad_entries_name_the_file_the_player_and_the_field(tmp_path, matrix, me
     assert str(caught.value).startswith(f"{path}:1: player 'mill': uses{message}")
 
 
+def test_entries_reach_the_solver_and_a_bad_one_ends_the_command_with_2(tmp_path, drgne):
+    pump = "{name: %s, size: 1, uses: {shape: [3, 1], entries: [[%d, 0, 1]]}, cost: {quadratic: 1, linear: %d}}"
+    for name, row in (("good.yaml", 2), ("bad.yaml", 3)):
+        players = f"[{pump % ('a', 2, -8)}, {pump % ('b', row, -6)}]"
+        (tmp_path / name).write_text(f"shared: {{upper: [1e20, 0, 10]}}\nplayers: {players}\n")
+    assert drgne("solve", "good.yaml", "--out", "result.json").returncode == 0
+    decisions = json.loads((tmp_path / "result.json").read_text())["decisions"]
+    assert decisions["a"] + decisions["b"] == pytest.approx([6, 4], abs=1e-4)
+    refused = drgne("solve", "bad.yaml")
+    assert refused.returncode == 2
+    assert "bad.yaml:2: player 'b': uses.entries[0]: row 3, column 0 is outside" in refused.stderr
+
+
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
