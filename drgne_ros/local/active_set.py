@@ -11,11 +11,8 @@ from drgne_ros.local.kkt import Kkt
 from drgne_ros.local.pieces import ALL, SoftPieces, Stairs
 from drgne_ros.local.program import Entries, Program
 
-# Of a resting form, against its give with no other form resting. It stands well clear of a pivot's rounding, and each
-# further step shrinks the error that it causes by as much.
-SLACK = 1e-13
 _NOISE = 1e-14  # of the summed sizes of an equation's terms: a smaller miss is rounding
-_SPILL = 1e-3  # the share of a player's largest move that counts among the terms of each of its equations
+SPILL = 1e-3  # the share of a player's largest move that counts among the terms of each of its equations
 _FORCED = 1e-8  # and the share of the move that its linear cost alone would cause, for a step that is all zeros
 
 
@@ -52,14 +49,15 @@ class ActiveSet:
         self.weights, self.linear = np.zeros(size), np.zeros(size)
         self.offset = np.zeros(len(program.soft_rows))
         self.shift = np.zeros(count - size)  # added to the forms' levels, to reconcile rows that disagree by rounding
-        self.slack, self._factored = SLACK, False
+        self._factored = False
         self.unknowns = np.zeros(count)
         self.piece = self.stairs.locate(np.zeros(count), np.ones(count))
         self.piece += (self.stairs.chain[self.piece + 1] == 0) & (self.piece == self.stairs.first)  # start free
         self.rests = self.takes_part = np.zeros(count, dtype=bool)
         self.held = self.miss = self.miss_noise = np.zeros(count)
-        self.low = self.high = self.position = self.noise = self.level = np.zeros(len(self.owner))
-        self.gradient = np.zeros(size)
+        self.low = self.high = self.position = self.noise = np.zeros(len(self.owner))
+        self.level = self.level_noise = np.zeros(len(self.owner))
+        self.gradient = self.cost_gradient = np.zeros(size)  # with and without the forces
         self._force = np.zeros(len(self.owner) - size)
 
     def guess(self) -> Guess:
@@ -77,11 +75,6 @@ class ActiveSet:
         self.weights = weights
         self.soft.reweigh(give)
         self._hold()
-
-    def loosen(self, slack: float) -> None:
-        """Set the slack of the resting forms."""
-        self._factored &= slack == self.slack
-        self.slack = slack
 
     def move(self, which: Indices, direction: Indices) -> None:
         """Put variables, forms and soft rows on the next piece up (1) or down (-1)."""
@@ -101,16 +94,45 @@ class ActiveSet:
         self.unknowns = np.where(self.takes_part, self.unknowns, self.held)
         self._factored = False
 
+    def levels_and_gradient(self, step: Array) -> tuple[Array, Array]:
+        """Return what a step adds to the levels, and to the gradient of the quadratic cost with the weights."""
+        spread = self._spread @ step
+        return np.concatenate([step, spread[: -len(step)]]), spread[-len(step) :] + self.weights * step
+
+    def gathered(self, forces: Array) -> Array:
+        """Return what the forces of the forms and the soft rows add to the gradient."""
+        return self._gather @ forces
+
+    def correct(self, steps: int) -> Indices:
+        """Step, and put whatever strays on its next piece, until all hold. Return the players for which they do not.
+
+        Pieces that contradict each other give huge forces, so each new set of pieces starts from the first point.
+        """
+        first = self.unknowns
+        self.evaluate()
+        for remaining in reversed(range(steps)):
+            try:
+                self.step()
+            except np.linalg.LinAlgError:
+                return np.arange(len(self.program.members))
+            (which, direction), missed = self.strays(), self.misses()
+            if not len(which) and not missed.any():
+                return which
+            if len(which) and remaining:
+                self.unknowns = first
+                self.move(which, direction)
+                self.evaluate()
+        return np.union1d(self.owner[which], self.owner[: self.count][missed])
+
     def evaluate(self) -> None:
         """Compute the levels, the gradient and `miss` at the present point."""
         size, count = self.program.size, self.count
-        step = self.unknowns[:size]
-        spread = self._spread @ step
-        self.level = level = np.concatenate([step, spread[:-size]])
+        level, gradient = self.levels_and_gradient(self.unknowns[:size])
+        self.level, self.cost_gradient = level, gradient + self.linear
         level[size:count] += self.shift
         level[count:] += self.offset
         self._force = np.concatenate([self.unknowns[size:], self.soft.slope * (level[count:] - self.soft.anchor)])
-        self.gradient = spread[-size:] + self.weights * step + self.linear + self._gather @ self._force
+        self.gradient = self.cost_gradient + self.gathered(self._force)
         self.miss = (np.concatenate([-self.gradient, level[size:count]]) - self.held) * self.takes_part
 
     def scale(self) -> None:
@@ -120,7 +142,7 @@ class ActiveSet:
     def step(self) -> None:
         """Take Newton's step from the point that was evaluated last, and measure the new one."""
         if not self._factored:
-            self.kkt.factor(self.weights, self.soft.slope, self.takes_part, self.slack)
+            self.kkt.factor(self.weights, self.soft.slope, self.takes_part)
             self._factored = True
         size, right = self.program.size, self.miss.copy()
         # Chasing rounding would make the forces of forms that depend on each other drift apart.
@@ -134,7 +156,7 @@ class ActiveSet:
         program, size, count, unit = self.program, self.program.size, self.count, self.kkt.unit
         step, linear = np.abs(self.unknowns[:size]), np.abs(self.linear)
         largest = np.maximum.reduceat(step / unit + _FORCED * linear * unit, program.starts)
-        step += _SPILL * largest[program.owner] * unit
+        step += SPILL * largest[program.owner] * unit
         spread = self._spread_size @ step
         level = np.concatenate([step, spread[:-size]])
         level[count:] += np.abs(self.offset)
@@ -143,7 +165,8 @@ class ActiveSet:
         gradient = spread[-size:] + self.weights * step + linear + self._gather_size @ force
         self.miss_noise = _NOISE * np.concatenate([gradient, level[size:count]])
 
-        self.position, self.noise = self.level.copy(), _NOISE * level
+        self.level_noise = _NOISE * level
+        self.position, self.noise = self.level.copy(), self.level_noise.copy()
         np.copyto(self.position[:count], np.concatenate([-self.gradient, self.unknowns[size:]]), where=self.rests)
         np.copyto(self.noise[:size], self.miss_noise[:size], where=self.rests[:size])
         self.noise[size:count] *= ~self.rests[size:]

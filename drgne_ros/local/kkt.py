@@ -13,6 +13,9 @@ from scipy.sparse.linalg import splu
 from drgne_ros.game.values import Array, Indices
 from drgne_ros.local.program import Entries, Program, ranges, summed
 
+# Of a resting form, against its give with no other form resting. It stands well clear of a pivot's rounding, and each
+# further step shrinks the error that it causes by as much.
+_SLACK = 1e-13
 _SHORT = 8  # entries up to which a soft row is multiplied out into the Hessian; a longer one would fill it
 _NARROW = 40  # the half width up to which LAPACK's band solver beats SuperLU on a sparse matrix
 _FILLED = 0.5  # a wider band still does if this share of it is filled
@@ -74,16 +77,22 @@ class Kkt:
         self.unit = 1 / np.sqrt(curvature)
         return hessian
 
-    def factor(self, weights: Array, slopes: Array, takes_part: np.ndarray, slack: float) -> None:
-        """Factor for these slopes of the soft rows. `takes_part` marks the free variables, then the resting forms."""
+    def factor(self, weights: Array, slopes: Array, takes_part: np.ndarray, give: Array | None = None) -> None:
+        """Factor for these slopes of the soft rows. `takes_part` marks the free variables, then the resting forms.
+
+        The forms yield by `give` to a unit of force, or else by the slack.
+        """
         size, border, row = self._size, self._border, self._border_row
         hessian, long_slopes = self.hessian(weights, slopes), slopes[self._long]
         squares = (border.value * self.unit[border.column]) ** 2
         norms = summed(row, squares * takes_part[border.column], len(border.lengths))
         norms = np.where(norms > 0, norms, summed(row, squares, len(border.lengths)))
         present = np.concatenate([takes_part, long_slopes > 0])
+        corner = -_SLACK * norms
+        if give is not None:
+            corner[: len(give)] = -give
+            norms[: len(give)] += give
         self._scale = scale = np.concatenate([self.unit, norms**-0.5]) * present
-        corner = -slack * norms
         np.divide(-1.0, long_slopes, out=corner[self._visible - size :], where=long_slopes > 0)
         entries = np.concatenate([hessian, border.value, border.value, corner])
         entries *= scale[self._rows] * scale[self._columns]

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import logging
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
-from drgne_ros.game.values import Array, Indices
-from drgne_ros.local import homotopy, library
+from drgne_ros.game.values import Array
+from drgne_ros.local import library, multipliers
 from drgne_ros.local.active_set import ActiveSet, Guess
 from drgne_ros.local.errors import UnsolvedError
 from drgne_ros.local.program import Program, Solver
 
 _CORRECTIONS = 10  # Newton steps before a player is taken aside. Most that settle at all do so in four
+_FINISH = 4  # those from the active set that the library suggests
 _SMALL = 30  # variables and forms up to which the homotopy is quicker than a call of the library
 _LARGE = 500  # and from which it is slow enough to tell the user about the library
 
@@ -57,7 +59,7 @@ class Polyhedral:
             return np.full(program.size, np.nan)  # the caller has diverged, and must see so
         active.linear, active.offset = linear, offset
         last = active.guess()
-        unsettled = _correct(active, _CORRECTIONS)
+        unsettled = active.correct(_CORRECTIONS)
         if len(unsettled):
             found = active.guess()
             try:
@@ -86,23 +88,6 @@ class Polyhedral:
         active.shift[forms] = alone.shift
 
 
-def _correct(active: ActiveSet, steps: int) -> Indices:
-    """Step and correct the active set until it holds. Return the players for which it does not."""
-    active.evaluate()
-    for remaining in reversed(range(steps)):
-        try:
-            active.step()
-        except np.linalg.LinAlgError:
-            return np.arange(len(active.program.members))
-        (which, direction), missed = active.strays(), active.misses()
-        if not len(which) and not missed.any():
-            return which
-        if len(which) and remaining:
-            active.move(which, direction)
-            active.evaluate()
-    return np.union1d(active.owner[which], active.owner[: active.count][missed])
-
-
 def _search(active: ActiveSet, last: Guess) -> None:
     """Find one player's solution."""
     active.adopt(last)
@@ -111,14 +96,15 @@ def _search(active: ActiveSet, last: Guess) -> None:
         guess = library.suggestion(active)
         if guess is not None:
             active.adopt(guess)
-            try:
-                return homotopy.follow(active)
-            except UnsolvedError:  # the path from the last answer meets other active sets
-                pass
+            if not len(active.correct(_FINISH)):
+                return
+            active.adopt(guess)
+            with suppress(UnsolvedError):  # the way from the last answer meets other active sets
+                return multipliers.search(active, multipliers.WARM)
         active.adopt(last)
     elif active.count > _LARGE:
         _suggest_the_library()
-    homotopy.follow(active)
+    multipliers.search(active, multipliers.COLD)
 
 
 @cache

@@ -1,0 +1,97 @@
+"""The sure way to one player's active set: the method of multipliers, with springs that grow ever stiffer.
+
+It converges from any start. After each round its pieces are tried as an active set, which ends it with an exact answer.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drgne_ros.game.values import Array
+from drgne_ros.local.active_set import SPILL, ActiveSet
+from drgne_ros.local.errors import EmptySetError, UnsolvedError
+from drgne_ros.local.program import ROUNDING, summed
+from drgne_ros.local.springs import Springs
+
+COLD, WARM = 1e-2, 1e-6  # the springs' first give, against their own variables'. Soft ones cross many pieces at once
+_STIFFENING = 1e-2  # of the give, in each round
+_LEAST_GIVE = 1e-24  # far below any ratio of two variables' curvatures that leaves the softer one a digit
+_ROUNDS = 30
+_CORRECTIONS = 3  # Newton steps with which a round's active set is tried
+_FAST = 1e-2  # a round that leaves less than this share of the stretch has springs that are stiff enough
+_PROGRESS = 0.25  # a round that leaves more than this share of the stretch has stalled
+_NEARLY = 100.0  # times the rounding: springs that stretch less have found the answer, though no active set holds
+_CANCELS = 1e-9  # of its terms: a smaller sum counts as zero in a proof that the set is empty
+
+
+def search(active: ActiveSet, softness: float) -> None:
+    """Bring one player's active set to the solution, from its present point and forces."""
+    name, size, count = active.program.members[0].name, active.program.size, active.count
+    active.scale()
+    natural = np.concatenate([active.kkt.unit**2, active.form_give()])
+    active.measure()
+    forces = np.where(active.rests, np.clip(active.position, active.low, active.high)[:count], active.held)
+    before = np.inf
+    for _ in range(_ROUNDS):
+        give = softness * natural
+        springs = Springs(active, forces, give)
+        try:
+            found = springs.minimise()
+        except np.linalg.LinAlgError:
+            break
+        guess, stretch, forces = springs.guess(), give * (springs.forces - forces), springs.forces
+        active.adopt(guess)
+        if not len(active.correct(_CORRECTIONS)):
+            return
+        active.adopt(guess)
+        active.unknowns = guess.unknowns
+        active.scale()
+        active.measure()
+        if found and (np.abs(stretch) <= _NEARLY * active.level_noise[:count]).all():
+            return
+        rounding = _rounding(active)
+        if _proves_empty(active, stretch[size:] / give[size:] * (np.abs(stretch[size:]) > rounding), rounding):
+            raise EmptySetError(name)
+        length = float(stretch**2 @ (1 / natural)) ** 0.5
+        if length > _PROGRESS * before and _reconcile(active, stretch, rounding):
+            forces, length = np.zeros(count), np.inf  # they have drifted
+        elif length > _FAST * before or before == np.inf:
+            softness = max(softness * _STIFFENING, _LEAST_GIVE)
+        before = length
+    raise UnsolvedError(name)
+
+
+def _rounding(active: ActiveSet) -> Array:
+    """Return by how much each form may miss its limits for the rounding in the user's numbers.
+
+    Rows that meet in a vertex share their rounding, so one whose own terms are all zero has some too.
+    """
+    program, forms, unit = active.program, active.forms, active.kkt.unit
+    sizes = np.abs(program.centre) + np.abs(active.unknowns[: program.size])
+    sizes += SPILL * (sizes / unit).max() * unit
+    return ROUNDING * forms.sums(np.abs(forms.value) * sizes[forms.column])
+
+
+def _reconcile(active: ActiveSet, stretch: Array, rounding: Array) -> bool:
+    """Move the forms' limits to where they meet, if only rounding keeps them apart. Return whether it did."""
+    size, forms = active.program.size, active.forms
+    shift = active.shift - stretch[size:] + forms.sums(forms.value * stretch[forms.column])
+    if (np.abs(shift) > rounding).any():
+        return False
+    active.shift = shift
+    active.unknowns = np.concatenate([active.unknowns[:size] - stretch[:size], active.unknowns[size:]])
+    active.measure()
+    return True
+
+
+def _proves_empty(active: ActiveSet, factors: Array, rounding: Array) -> bool:
+    """Tell whether the forms, added up with these factors, give a row that no point of the box keeps (Farkas)."""
+    size, forms, stairs = active.program.size, active.forms, active.stairs
+    factors = factors * np.isfinite(stairs.chain[np.where(factors > 0, stairs.last[size:], stairs.first[size:])])
+    terms = forms.value * factors[forms.row]
+    row = summed(forms.column, terms, size)
+    row[np.abs(row) <= _CANCELS * summed(forms.column, np.abs(terms), size)] = 0.0
+    everything = np.concatenate([-row, factors])
+    used = np.flatnonzero(everything)
+    limits = stairs.chain[np.where(everything > 0, stairs.last, stairs.first)[used]]
+    return bool(everything[used] @ (active.level[used] - limits) > np.abs(factors) @ rounding)
