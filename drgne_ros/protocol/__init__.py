@@ -1,1 +1,1 @@
-"""Player and arbitrator as state machines: messages and time in, messages out."""
+"""Players and arbitrators as state machines with no I/O and no clock: bytes and the time go in, and bytes come out."""

@@ -1,54 +1,77 @@
-"""The arbitrator of one edge: it keeps mu and z, and hears only the edge's two ends."""
+"""The arbitrator of one edge: it hears only the edge's two ends, and follows their epochs and rounds."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
 
-from drgne_ros.protocol import messages
 from drgne_ros.protocol.endpoint import Endpoint
-from drgne_ros.protocol.messages import EMPTY, VERDICT, Message
-from drgne_ros.protocol.part import Agreement, Edge
-from drgne_ros.splitting.iteration import EdgeIteration
-from drgne_ros.splitting.referee import Ending
-from drgne_ros.splitting.survey import Verdict
+from drgne_ros.protocol.links import Seniority, Setup
+from drgne_ros.protocol.part import Address, Agreement, Edge
+from drgne_ros.protocol.records import REFUSED, Ended, Epoch, Join, Notice, Seats
+from drgne_ros.protocol.round import EdgeRound, Ending, Post
 
-HEAD = 1
-
-
-def arbitrator_name(edge: Edge) -> str:
-    """Name an arbitrator for a message."""
-    return f"arbitrator {edge[0]} -> {edge[1]}"
+_Turn = tuple[Epoch, int]  # a round of an epoch
 
 
 class Arbitrator(Endpoint):
-    """Its peers are the tail, then the head."""
+    """It keeps nothing between rounds: the head's first post brings the edge's state."""
 
-    def __init__(self, agreement: Agreement, edge: Edge, boot: int, live: bool = False) -> None:
-        super().__init__(agreement, edge, boot, live)
-        self._edge = EdgeIteration((self.terms.width,), self.terms)
-        self._block = 2 * self.terms.period
+    def __init__(self, agreement: Agreement, edge: Edge, setup: Setup) -> None:
+        super().__init__(agreement, edge, edge, setup)
+        self._edge = edge
+        self._turns: dict[Address, _Turn] = {}  # where each end is
+        self._rounds: dict[_Turn, EdgeRound] = {}  # one, unless the ends are in different ones for a moment
+        self._joined: Epoch | None = None
+        self._steps = 0
 
-    def _open(self, previous: Ending | None, now: float) -> None:
-        self._edge.restart(cold=previous is not None and previous.spoils_state)
-        self._verdict: Verdict | None = None
+    @property
+    def iteration(self) -> int:
+        """The iterations that have ended in this round."""
+        return self._steps // (1 if self.terms.paper is None else 2)
 
-    def _valid_survey(self, peer: int, message: Message) -> bool:
-        return (
-            peer != HEAD
-            or message.survey[0] != VERDICT
-            or messages.read_verdict(message.survey, self.terms) is not None
-        )
+    def _relinked(self, now: float) -> None:
+        self._joined = None  # the ends will call a new epoch
 
-    def _advance(self, inbox: list[Message], now: float) -> None:
-        tail, head = inbox
-        gap = np.frombuffer(head.first + head.second) - np.frombuffer(tail.first + tail.second)
-        if head.survey and head.survey[0] == VERDICT:
-            self._verdict = messages.read_verdict(head.survey, self.terms)
-        if head.step % 2:
-            state = self._edge.first_half(gap)
-        else:
-            if self._verdict is not None and not head.step % self._block:
-                self._edge.close_block(self._verdict)
-                self._verdict = None
-            state = self._edge.second_half(gap)
-        self._publish(head.step, messages.floats(state), EMPTY, now)
+    def _take_notice(self, sender: Address, notice: Notice, now: float) -> None:
+        if isinstance(notice, Join):
+            self._move(sender, (notice.epoch, 0))
+            self._set_ending(None, now)
+        elif isinstance(notice, Ended):
+            if self.ending is None:
+                self._set_ending(notice.ending, now)
+            self._finished.add(sender)
+        elif isinstance(notice, Seats) and notice.charter.refusal:
+            self._set_ending(Ending(REFUSED, notice.charter.refusal), now)
+
+    def _move(self, end: Address, turn: _Turn) -> None:
+        self._turns[end] = turn
+        self._rounds = {kept: each for kept, each in self._rounds.items() if kept in self._turns.values()}
+
+    def _take_post(self, sender: Address, round_number: int, post: Post) -> None:
+        if sender not in self._turns:
+            return
+        epoch, _ = turn = self._turns[sender][0], round_number
+        if turn != self._turns[sender]:
+            self._move(sender, turn)
+        edge_round = self._rounds.get(turn) or self._rounds.setdefault(turn, EdgeRound(self.terms, self._edge))
+        edge_round.receive(str(sender), post)
+        for answer in edge_round.outbox:
+            if epoch != self._joined:
+                self._joined, self._links.seniority = epoch, Seniority.SEATED
+                self._notices.append(Join(epoch))
+            if round_number != self.round:
+                self.round, self.ending = round_number, None
+            self._steps = answer.step + 1
+            self._post(answer)
+        edge_round.outbox.clear()
+
+    def _fail(self, ending: Ending, now: float) -> None:
+        for epoch, round_number in self._turns.values():
+            self._notices += [Join(epoch), Ended(round_number, ending)]
+        self._turns, self._rounds, self._joined = {end: (at[0], 0) for end, at in self._turns.items()}, {}, None
+
+    def _work(self, now: float) -> None:
+        """An arbitrator only answers."""
+
+    def _waiting_for(self) -> Sequence[Address]:
+        return [] if self.ending else [end for each in self._rounds.values() for end in each.waiting_for()]

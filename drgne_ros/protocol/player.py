@@ -1,247 +1,245 @@
-"""A player as a state machine: it iterates with its peers, takes updates, and settles decisions."""
+"""A player as its user sees it: changes go in, and outcomes and health come out."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from drgne_ros.game.change import from_update
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.player import Player
 from drgne_ros.game.result import Result, not_started
-from drgne_ros.game.settings import Settings
-from drgne_ros.game.update import updated
-from drgne_ros.protocol import health, messages
-from drgne_ros.protocol.arbitrator import arbitrator_name
-from drgne_ros.protocol.endpoint import Endpoint
-from drgne_ros.protocol.health import Health
-from drgne_ros.protocol.links import Links
-from drgne_ros.protocol.messages import OPENING, Message
-from drgne_ros.protocol.part import Part
-from drgne_ros.protocol.tree import MISFIT, TreeDuty
-from drgne_ros.splitting import survey
-from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.iteration import PlayerIteration
-from drgne_ros.splitting.memory import Watcher, result_of
-from drgne_ros.splitting.referee import Ending, ending_for
+from drgne_ros.game.terms import Terms
+from drgne_ros.protocol import letters, stream
+from drgne_ros.protocol.changes import Change, doubtful
+from drgne_ros.protocol.election import seats_for
+from drgne_ros.protocol.events import Allowance, Outcome
+from drgne_ros.protocol.frames import Datagram, Segment
+from drgne_ros.protocol.health import ERROR, OK, WARN, Note, listed
+from drgne_ros.protocol.links import Seniority, Setup
+from drgne_ros.protocol.part import Address, Edge, Part
+from drgne_ros.protocol.phases import Phase
+from drgne_ros.protocol.provenance import Keeper, Provenance, Witness
+from drgne_ros.protocol.records import REFUSED, Call, Charter, Entry, Gather, Notice, Reminder, Seats, Unkept
+from drgne_ros.protocol.round import Ending
+from drgne_ros.protocol.round.run import Watcher
+from drgne_ros.protocol.rounds import Rounds
+from drgne_ros.protocol.sealing import MARK
+from drgne_ros.splitting.channels import first_variable
+from drgne_ros.splitting.layout import Place
 
-_FILE_DATA = "no update since its start, so it uses the data in its file"
+LISTEN = 1.0  # seconds in which a live node finds those that are running already, before it acts alone
 
 
-class PlayerEndpoint(Endpoint):
-    """Its peers are its neighbours in the order of the part's edges, then those edges' arbitrators.
+class PlayerEndpoint(Rounds):
+    """A player of a closed game. What it has to publish appears in `events`, for the caller to take."""
 
-    Each settled round appears in `settled`, as its number and result, for the caller to take.
-    """
-
-    def __init__(self, part: Part, boot: int, live: bool = False, watch: Watcher | None = None) -> None:
-        self._links, self._tree = Links(part), TreeDuty(part)
-        arbitrators = [] if self._links.folded else [arbitrator_name(edge) for edge in part.edges]
-        super().__init__(part.agreement, [*part.neighbours, *arbitrators], boot, live)
-        self.part, self._watch = part, watch
-        self.settled: list[tuple[int, Result]] = []
+    def __init__(self, part: Part, setup: Setup, watch: Watcher | None = None, keeper: Keeper | None = None) -> None:
+        alone = [part.player.name] * (setup.live and part.founder is None)  # it listens for a second copy of itself
+        super().__init__(part, [*part.neighbours, *part.arbitrators] or alone, setup, watch)
+        self.events: list[Outcome | Allowance] = []
+        self.announcements: list[bytes] = []  # for all members of an open game
         self.last_settled: tuple[int, Result] | None = None
-        self._newest = part.player  # with every accepted update; the next round takes it
-        self._batch = self._batch_of(part.player)
-        self._iteration: PlayerIteration | None = None
-        self._failure: Ending | None = None  # of the last round that ended
-        self._not_before = 0.0
-        self._overruns = 0  # late rounds given up since the last one that ended
-        self._began: float | None = None
-        self._updates = self._refused_updates = 0
-        self._refusal = ""
-        self._lacks_updates = False
+        self._keeper, self._provenance, self._witness = keeper, Provenance(self._backlog, keeper), Witness()
+        self._backlog.begin(self._backlog.cycle)
+        self._failure: Result | None = None  # the last round that ended, if it failed
+        self._doubts: set[str] = set()  # changed fields that may have broken monotonicity, until a round converges
+        self._unkept: tuple[str, ...] = ()  # as the neighbours know them
+        self._started_at = math.inf
 
-    def _batch_of(self, player: Player) -> Batch:
-        return Batch([player], np.array([float(len(self.part.edges))]), self.terms)
+    def start(self, now: float) -> None:
+        """Greet the peers."""
+        self._started_at = now
+        super().start(now)
 
-    def accept(self, update: Mapping[str, Sequence[float]]) -> None:
-        """Merge an update into the next round's data. A malformed one raises `GameError` and changes nothing."""
-        try:
-            new = updated(self._newest, update)
-            if self.terms.bounds is not None:
-                lower, upper = (bound[self.terms.slices[new.name]] for bound in self.terms.bounds)
-                if (new.lower < lower).any() or (new.upper > upper).any():
-                    raise GameError("with Python costs, bounds must stay inside those in the file", player=new.name)
-        except GameError as error:
-            self._refused_updates += 1
-            self._refusal = f"update refused: {error}"
-            raise
-        self._newest, self._refusal, self._lacks_updates = new, "", False
-        self._updates += 1
+    def close(self) -> None:
+        """Let go of the state folder."""
+        if self._keeper is not None:
+            self._keeper.close()
+
+    def change(self, change: Change, now: float) -> None:
+        """Take a change into the round that its cycle names, or answer that it is refused."""
+        if self._backlog.repeats(change):
+            return
+        if cause := self._offer(change, now, labelled=True):
+            self._publish(Outcome(change.stamp, change.id, change.cycle, self.round, REFUSED, cause))
 
     def update(self, update: Mapping[str, Sequence[float]], now: float) -> None:
-        """Accept an update, and start a round for it as soon as the present one has ended."""
-        self.accept(update)
-        if self.ending is not None:
-            self.request_round(self.round + 1, now)
+        """Take the fields of an `Update` into the next round."""
+        if cause := self._offer(Change(fields=from_update(update)), now, labelled=False):
+            self._publish(Outcome(0, 0, 0, self.round, REFUSED, cause))
 
-    @property
-    def _has_news(self) -> bool:
-        return self._newest is not self._batch.players[0]
-
-    def _late(self, now: float, allowances: float = 1.0) -> bool:
-        return self.live and self._began is not None and now - self._began > self.settings.deadline * allowances
-
-    def _open(self, previous: Ending | None, now: float) -> None:
-        if self.live and self.round > 1 and not (self.last_settled or self._failure or self._updates):
-            self._lacks_updates = self._rejoined
-        self._overruns += self._late(now) and previous is None
-        if self._has_news:
-            self._batch = self._batch_of(self._newest)
-        self._began = now
-        cold = previous is not None and previous.spoils_state
-        self._tree.restart(cold)
-        if self._links.folded:
-            self._links.folded.restart(cold)
+    def _offer(self, change: Change, now: float, labelled: bool) -> str | None:
         try:
-            if cold or self._iteration is None:
-                self._iteration = PlayerIteration(self._batch, edge_share=0.5)
-            else:
-                self._iteration.restart(self._batch)
+            self._backlog.accept(change, labelled)
         except GameError as error:
-            self._iteration = None
-            self._end(ending_for(error, self.part.player.name), now)
-            return
-        self._publish(0, messages.floats(self._iteration.players.state_tilde), self._links.opening(), now)
+            self._provenance.turned_down(change.names, str(error))
+            return str(error)
+        self._provenance.took(change.names, now, not self._links.displaced)
+        self._tell_unkept()
+        self._tell_readiness()
+        self._proceed(now)
+        return None
 
-    def _valid_survey(self, peer: int, message: Message) -> bool:
-        if message.survey[0] == OPENING:
-            return (len(message.survey) - 1) % (self.terms.width + 1) == 0
-        return self._tree.valid(peer, message.survey)
+    def _publish(self, event: Outcome | Allowance) -> None:
+        if not self._links.displaced:
+            self.events.append(event)
 
-    def _knows(self, ending: Ending) -> bool:
-        known = self._iteration.candidates if self._iteration else ()
-        return not ending.iteration or any(candidate.iteration == ending.iteration for candidate in known)
+    def overhear(self, data: bytes, now: float) -> None:
+        """Take an announcement. A closed game has none."""
 
-    def _may_lag(self) -> bool:
-        return len(self._inbox) < len(self.peers)  # a peer whose message is here has used the older one
+    def leave(self, now: float) -> None:
+        """Begin to leave. A closed game waits for its player to come back."""
 
-    def adjust(self, settings: Settings) -> None:
-        """Also end a pause that the old rate asked for."""
-        if settings.rate != self.settings.rate:
-            self._not_before = 0.0
-        super().adjust(settings)
-
-    def _held(self, now: float) -> bool:
-        return now < self._not_before and not self.awaited % 2
-
-    def _advance(self, inbox: list[Message], now: float) -> None:
-        try:
-            self._half_step(inbox, now)
-        except GameError as error:
-            self._end(ending_for(error, self.part.player.name), now)
-
-    def _half_step(self, inbox: list[Message], now: float) -> None:
-        iteration, step = self._iteration, self.awaited
-        assert iteration is not None
-        players, first = iteration.players, step % 2 == 1
-        if step == 1 and not self._links.adopt(inbox):
-            self._end(Ending("diverged", "two parts disagree about the direction of an edge"), now)
-            return
-        own = players.state_tilde if first else players.state
-        pull, edges = self._links.gather(inbox, own, iteration.edge_steps.penalty, tilde=first)
-        if first and iteration.surveying:
-            self._tree.report(iteration.tally(edges))
-        field = self._tree.exchange(inbox)
-        if isinstance(field, Ending):
-            self._end(field, now)
-        elif first:
-            iteration.first_half(pull, edges)
-            if self.settings.rate:
-                gap = 1 / self.settings.rate
-                self._not_before = max(self._not_before + gap, now + 0.75 * gap)
-            if self._watch:
-                self._watch(iteration)
-            self._publish(step, messages.floats(players.state), field, now)
-        else:
-            iteration.second_half(pull, edges)
-            if iteration.iteration % self.terms.period or self._close_block(iteration):
-                self._publish(step, messages.floats(players.state_tilde), field, now)
-            else:
-                self._end(MISFIT, now)
-
-    def _close_block(self, iteration: PlayerIteration) -> bool:
-        verdict, self._tree.verdict = self._tree.verdict, None
-        if verdict is not None:
-            iteration.close_block(verdict)
-            if self._links.folded:
-                self._links.folded.close_block(verdict)
-        return verdict is not None
-
-    def _ended(self, ending: Ending, now: float) -> None:
-        self._overruns, self._failure = 0, None if ending.status == "converged" else ending
-        if self._failure is None:
-            self.last_settled = self.round, self._result(ending)
-            self.settled.append(self.last_settled)
-        if self.live and self._has_news:
-            self._next_round = max(self._next_round, self.round + 1)
+    def has_left(self, now: float) -> bool:
+        """Tell whether the process may end, after `leave`."""
+        return True
 
     def tick(self, now: float, resend: bool = True) -> None:
-        """Also give up a round for newer data after twice the deadline, and the next after twice that, and so on."""
-        if self._has_news and self.ending is None and self._late(now, 2.0 ** min(self._overruns + 1, 30)):
-            self.request_round(self.round + 1, now)
+        """Also try again to keep what a full disk refused."""
+        self._provenance.tick(now, not self._links.displaced)
+        self._tell_unkept()
+        self._review_links(now)
         super().tick(now, resend)
 
-    def _result(self, ending: Ending) -> Result:
-        if self._iteration is None:
-            return not_started([self.part.player], ending.status, self.terms.method, ending.note)
-        return result_of(self._iteration, ending)
+    def _review_links(self, now: float) -> None:
+        """A player with no neighbour has nobody but itself to tell it of a second copy."""
+        if self.sources == (self.name,):
+            may_act = now - self._started_at >= LISTEN and not self._links.displaced
+            if not may_act:
+                self._step_out(now)
+            elif self.phase is Phase.MEETING:
+                self._call_epoch(now)
+
+    def _relinked(self, now: float) -> None:
+        if len(self._links.linked()) == len(self.sources):
+            self._call_epoch(now)
+        elif self.sources != (self.name,):
+            if silent := self.silent(now, self.settings.timeout):
+                self._fail(Ending("timeout", f"no message from {listed(silent)} for {self.settings.timeout:g} s"), now)
+            self._step_out(now)
+
+    def _own_report(self, neighbours: dict[str, int]) -> Gather:
+        self._notices += [Unkept(self._unkept), *self._witness.reminders(neighbours)] * self.live
+        card = self._memory.card(self._backlog.player)
+        return Gather((Entry(card, self.part.edges, self.round, self._backlog.cycle, self.live),), ())
+
+    def _seats_for(self, gather: Gather) -> Seats:
+        return seats_for(self.terms, gather.entries)
+
+    def _seated(self, charter: Charter, place: Place | None, now: float) -> None:
+        if self.live and charter.round and not self.round:
+            self._provenance.rejoined()
+        if self.part.founder is None:
+            self._links.seniority = Seniority.SEATED
+        super()._seated(charter, place, now)
+
+    def _tell_unkept(self) -> None:
+        if self.live and self._provenance.unkept != self._unkept:
+            self._unkept = self._provenance.unkept
+            self._notices.append(Unkept(self._unkept))
+
+    def _take_notice(self, sender: Address, notice: Notice, now: float) -> None:
+        if isinstance(notice, Reminder):
+            if notice.boot == self._setup.boot:
+                self._provenance.reminded(notice.fields)
+        elif isinstance(notice, Unkept):
+            if link := self._links.peers[sender].link:
+                self._witness.told(str(sender), link.boot, notice.fields)
+        else:
+            super()._take_notice(sender, notice, now)
+
+    def _cast(self, call: Call, changed: list[str], now: float) -> tuple[Terms, Player]:
+        assert self._place is not None
+        is_read = (
+            bool((self._place.channels >= first_variable(self.terms)).any()) and self.terms.method != "aggregative"
+        )
+        self._doubts.update(doubtful(self._backlog.player, changed, is_read))
+        return replace(self.terms, count=self._place.count), self._backlog.player
+
+    def _concluded(self, result: Result, now: float) -> None:
+        self._report(result)
+
+    def _report(self, result: Result, absent: tuple[str, ...] = ()) -> None:
+        """Publish the outcome of the present round."""
+        label, message = self._backlog.label, "; ".join(filter(None, [result.message, self._doubt()]))
+        outcome = Outcome(label.stamp, label.id, label.cycle, self.round, result.status, message, absent=absent)
+        self._failure = None if result.converged else result
+        if result.converged:
+            self.last_settled = self.round, result
+            outcome = replace(outcome, decision=result.decisions[self.name], multiplier=result.multiplier)
+            self._doubts.clear()
+        self._publish(outcome)
+
+    def _doubt(self) -> str:
+        if not self._doubts:
+            return ""
+        return f"after the change of {listed(sorted(self._doubts))} the game may not be monotone, or have one answer"
 
     def result(self) -> Result:
         """Return the result, were the node to stop now. A live node gives its last settled decision."""
         ending = self.ending or Ending("interrupted")
         if self.last_settled and self.live:
-            return replace(
-                self.last_settled[1],
-                status="interrupted",
-                message=f"round {self.last_settled[0]} was the last to settle",
-            )
-        if self.last_settled and ending.status == "timeout":  # a peer restarted after the others had left
+            number, result = self.last_settled
+            return replace(result, status="interrupted", message=f"round {number} was the last to settle")
+        if self.last_settled and ending.status in ("converged", "timeout"):  # or a peer restarted after others had left
             return self.last_settled[1]
-        return self._result(Ending("interrupted", ending.note) if self.live else ending)
+        if self.live:
+            ending = Ending("interrupted", ending.note)
+        if self._round is None:
+            return not_started([self._backlog.player], ending.status, self.terms.method, ending.note)
+        return self._round.result(ending)
 
     def progress(self) -> tuple[int, float]:
         """Return the iteration, and the last residual that the root announced."""
         if self.ending is not None and self.ending.iteration:
             return self.ending.iteration, self.ending.residual
-        return self.awaited // 2, self._iteration.residual if self._iteration else survey.UNKNOWN
+        return self.iteration, math.inf if self._round is None else self._round.residual
 
-    def health(self, now: float) -> Health:
-        """Add the residual, and what a user of live decisions must know."""
-        base, (iteration, residual) = super().health(now), self.progress()
-        level, notes = base.level, [base.message]
-        late = self.ending is None and (self._overruns or self._late(now))
-        failed = self._failure if self.ending is None else None
-        for severity, note in (
-            (health.ERROR, failed and f"the last round ended {failed.status}: {failed.note}"),
-            (health.ERROR, late and "the round has missed its deadline"),
-            (
-                health.ERROR,
-                self.last_settled
-                and (late or self._failure)
-                and f"the decision of round {self.last_settled[0]} stands",
-            ),
-            (health.WARN, self._refusal),
-            (
-                health.WARN,
-                self._lacks_updates and "restarted: it lacks any earlier update, and uses the data in its file",
-            ),
-            (health.OK, self.live and not (self._updates or self._lacks_updates) and _FILE_DATA),
-        ):
-            if note:
-                level = max(level, severity)
-                notes.append(str(note))
-        figures = {
-            **base.figures,
-            "iteration": str(iteration),
-            "residual": f"{residual:.3g}" if residual < survey.UNKNOWN else "",
-        }
+    def mirror(self, edge: Edge | None = None) -> list[Datagram]:
+        """Return the estimates, or an edge's variables, in the layout of the `estimate` and `edge_from` topics."""
+        if self._round is None:
+            return []
+        first, second = map(
+            letters.floats, self._round.public_layout() if edge is None else self._round.edge_layout(edge)
+        )
+        letter = Segment(self.round, 2 * self.iteration, 0, 1, b"", first, second)
+        pieces = stream.cut(letter, self._setup.frame_size)
+        return [Datagram(self.agreement.fingerprint, self._setup.boot, piece, MARK) for piece in pieces]
+
+    def _complaints(self) -> list[Note]:
+        return [*super()._complaints(), *(self._provenance.notes() if self.live else ())]
+
+    def _notes(self, now: float) -> list[Note]:
+        running = self.phase is Phase.ITERATING
+        late = self.live and running and (self._pacing.overruns or self._pacing.late(self.settings, now))
+        failed, lag = self._failure if self.ending is None else None, self._agenda and self._agenda.lag
+        stands = (
+            self.last_settled and (late or self._failure) and f"the decision of round {self.last_settled[0]} stands"
+        )
+        on_file = self.live and self._provenance.on_file_data
+        notes = [
+            (ERROR, failed and f"the last round ended {failed.status}: {failed.message}"),
+            (ERROR, late and "the round has missed its deadline"),
+            (ERROR, stands),
+            (WARN, self._doubt()),
+            (WARN, lag and lag.laggards and f"cycle {lag.cycle} waits for {listed(lag.laggards)}"),
+            (OK, on_file and "no update since its start, so it uses the data in its file"),
+        ]
+        return super()._notes(now) + [(level, str(sentence)) for level, sentence in notes if sentence]
+
+    def _figures(self, now: float) -> dict[str, str]:
+        iteration, residual = self.progress()
+        figures = super()._figures(now)
+        figures.update(iteration=str(iteration), residual=f"{residual:.3g}" if math.isfinite(residual) else "")
         if self.live:
             figures.update(
                 settled_round=str(self.last_settled[0]) if self.last_settled else "",
-                updates=str(self._updates),
-                refused_updates=str(self._refused_updates),
+                updates=str(self._provenance.accepted),
+                refused_updates=str(self._provenance.refused),
+                cycle=str(self._backlog.cycle),
+                waiting_changes=str(self._backlog.waiting),
+                lagging=listed(self._agenda.lag.laggards if self._agenda else ()),
             )
-        return Health(level, "; ".join(notes), figures)
+        return figures

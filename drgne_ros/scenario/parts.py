@@ -8,16 +8,21 @@ from pathlib import Path
 
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
+from drgne_ros.game.terms import Terms
 from drgne_ros.protocol.part import Agreement, Part, digest, parts_of
 from drgne_ros.scenario.dumping import dump
-from drgne_ros.scenario.part_file import part_to_data
+from drgne_ros.scenario.part_file import opened, part_to_data
 from drgne_ros.scenario.writing import require_writable, write_atomically
-from drgne_ros.splitting.terms import Terms
 
 
 def split(game: Game, terms: Terms) -> list[Part]:
-    """Return the parts. Their id is a short hash of the game, so splitting it again gives parts that fit."""
-    content = game.to_data()
+    """Return the parts. Their id is a short hash of the game, so splitting it again gives parts that fit.
+
+    An open game's id is its name, as in a part that a newcomer writes by hand.
+    """
+    if game.open is not None:
+        return parts_of(game, Agreement(opened(terms), terms.name, game.open.founder))
+    content = game.to_data(compact=True)
     content.pop("solver", None)
     return parts_of(game, Agreement(terms, digest(content)[:8]))
 
@@ -48,13 +53,5 @@ def require_one_game(parts: Sequence[Part], files: Sequence[str]) -> None:
     by_name = {part.player.name: part for part in parts}
     for name, part in by_name.items():
         for edge, neighbour in zip(part.edges, part.neighbours, strict=True):
-            if (other := by_name.get(neighbour)) is None:
-                continue
-            if edge not in other.edges:
+            if neighbour in by_name and edge not in by_name[neighbour].edges:
                 raise GameError(f"{seen[name]} has the edge {list(edge)}, and {seen[neighbour]} does not")
-            if (part.parent == neighbour) != (name in other.children):
-                raise GameError(
-                    f"{seen[name]} and {seen[neighbour]} disagree on whether {neighbour!r} is the parent of {name!r}"
-                )
-    if len(roots := [seen[name] for name, part in by_name.items() if part.parent is None]) > 1:
-        raise GameError(f"only one part may have no parent, but neither {roots[0]} nor {roots[1]} has one")
