@@ -30,6 +30,7 @@ PASSES = 10
 ACCURACY, SOLVED = 1e-12, 1e-7  # the error that a pass aims for, and the one with which its answer still counts
 ACCURACY_WITH_SOLVERS, SOLVED_WITH_SOLVERS = 1e-10, 1e-6  # users' solvers are seldom better
 SOLVER_STIFFNESSES = (1.0, 1.0, 10.0, 0.1, 100.0, 1.0, 10.0, 1000.0, 0.01, 1.0)  # of the pull on them, pass by pass
+DRIFT = 1e-3  # of a length: among many equilibria, a pass with the weakest pull may wander this far
 SAME_SCALES = 30  # a pass counts if its pull was at most so many times stiffer than the scales at its answer ask
 
 
@@ -60,7 +61,7 @@ def equilibrium(game: Game) -> tuple[dict[str, Array], Array]:
             unit = np.minimum(np.where(extents.near > 0, extents.near, extents.size), extents.width)
             point = point + interior.well_inside(Program.own_sets(stack, point), Scales(unit, 1 / unit))
         for found in _passes(costs, point, np.zeros(game.shared.count), 0.0):
-            if found.moved <= (SOLVED_WITH_SOLVERS if costs.solvers else 10 * SOLVED):
+            if found.moved <= (SOLVED_WITH_SOLVERS if costs.solvers else max(10 * SOLVED, min(found.doubt, DRIFT))):
                 return stack.split(found.point), found.multiplier
     raise ReferenceFailure(
         "the central solver found no equilibrium: the game may have none, may not be monotone, "
@@ -94,15 +95,17 @@ def _passes(costs: PythonCosts, point: Array, multiplier: Array, allowed: float)
                 answer = solvers.alternate(program, scales, np.zeros(stack.size), stiffer, ACCURACY_WITH_SOLVERS)
             else:
                 answer = smooth.solve(program, costs, scales, ACCURACY, pull if allowed else 1.0)
-            point = np.clip(point + answer.step, stack.lower, stack.upper)
+            reached = np.clip(point + answer.step, stack.lower, stack.upper)
             multiplier = answer.multiplier[stack.shared_rows]
-            if not np.abs(joined([point, multiplier])).max() <= LARGEST:
+            if not np.abs(joined([reached, multiplier])).max() <= LARGEST:
                 return
-            used, scales = scales, scales_at(costs, point, multiplier)
+            used, scales = scales, scales_at(costs, reached, multiplier)
         except CostError:
             return
-        fitting = (used.stiffness <= SAME_SCALES * scales.stiffness).all()
-        if fitting and answer.error <= (SOLVED_WITH_SOLVERS if costs.solvers else SOLVED):
+        solved = answer.error <= (SOLVED_WITH_SOLVERS if costs.solvers else SOLVED)
+        if solved or not allowed:  # from where a failed pass ended, the nearest equilibrium may be another one
+            point = reached
+        if solved and (used.stiffness <= SAME_SCALES * scales.stiffness).all():
             moved = np.abs(answer.step) - blur(stack, point, scales)
             doubt = answer.error / pull * float(np.median(used.length / scales.length))
             yield Central(point, multiplier, scales, doubt, float((moved / scales.length).max()))

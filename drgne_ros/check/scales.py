@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from drgne_ros.check.algebra import magnitudes, ratio, smallest, with_entries
+from drgne_ros.check.algebra import entry_rows, largest, magnitudes, ratio, smallest, with_entries
 from drgne_ros.check.central.program import Scales
 from drgne_ros.check.extents import Extents
 from drgne_ros.check.python_costs import PythonCosts
@@ -20,6 +20,7 @@ from drgne_ros.game.values import Array
 
 FLAT = 1e3  # a cost is flat if its minimum lies so many times further off than the variable's numbers are large
 FORCELESS = 1e-10  # of a cost: less is at stake only through the error of a solve, whose square this is
+LARGEST_PULL = 100  # of the forces in a row; a multiplier that is not unique may be any size, and is no scale
 OFF_THE_EDGE = 1e-4  # of a unit: curvature is measured this far inside the bounds, where a logarithm's is finite
 PROBE_ACCURACY = 1e-4  # of a length, for the probes of an own solver
 
@@ -31,7 +32,6 @@ def scales_at(costs: PythonCosts, point: Array, multiplier: Array, *, settled: b
     """
     stack, extents = costs.stack, Extents(costs.stack, point)
     force, curvature = _forces_and_curvatures(costs, point, extents)
-    pulls = stack.pull_sizes(multiplier)
     reach = ratio(force, curvature, np.inf)
     flat = ~(reach < FLAT * extents.size)
     length = np.where(flat, np.minimum(extents.near, extents.size), np.minimum(reach, extents.room))
@@ -40,17 +40,20 @@ def scales_at(costs: PythonCosts, point: Array, multiplier: Array, *, settled: b
     widest = np.minimum(extents.width, FLAT * extents.size)
     length = np.where(flat, length, np.minimum(np.sqrt(ratio(stake, curvature)), widest))
     by_rows = np.minimum(extents.lengths_by_rows(length), extents.size)
-    length = extents.spread(np.where(flat & ~extents.boxed, np.maximum(length, by_rows), length))
+    length = extents.spread(np.where(flat & ~extents.boxed & (length > 0), np.maximum(length, by_rows), length))
     length = np.where(length > 0, length, extents.size)
     length = np.where(flat, np.minimum(length, extents.size), length)
     coupled = magnitudes(stack.coupling) @ (np.minimum(length, widest) * (stack.lower < stack.upper))
     length = np.minimum(np.where(flat, length, np.maximum(length, ratio(coupled, curvature))), widest)
 
-    force = np.maximum(force + coupled + curvature * length, stake / length)
+    force = force + coupled + curvature * length
     if costs.solvers:
-        length, force = _probed(costs, point, length, force, pulls)
+        length, force = _probed(costs, point, length, force, stack.pull_sizes(multiplier))
     force = extents.spread(force, forces=True)
-    return Scales(length, np.where(force > 0, force, _least_jumps(stack, 1 / length)) + pulls)
+    force = np.maximum(np.where(force > 0, force, _least_jumps(stack, 1 / length)), stake / length)
+    uses = stack.row_sizes[stack.shared_rows]
+    felt = largest(entry_rows(uses), force[uses.indices] / uses.data, len(multiplier))
+    return Scales(length, force + stack.pull_sizes(np.minimum(np.abs(multiplier), LARGEST_PULL * felt)))
 
 
 def _forces_and_curvatures(costs: PythonCosts, point: Array, extents: Extents) -> tuple[Array, Array]:

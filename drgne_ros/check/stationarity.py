@@ -67,7 +67,7 @@ def _residuals(costs: PythonCosts, point: Array, multiplier: Array, scales: Scal
         if has_solver(players[0]):
             answer = OwnSolvers(PythonCosts(part, stack.split(point)), -push[columns]).solve(program, own, accuracy)
         else:
-            answer = interior.solve(program, own, min(accuracy, 100 * ACCURACY))
+            answer = interior.solve(program, own, ACCURACY)
         moves[columns] = np.abs(answer.step) + answer.error * own.length
     unknown = blur(stack, point, scales) + ROUNDING * stack.pull_sizes(multiplier) / scales.stiffness
     return stack.largest_of_each(np.maximum(moves - unknown, 0.0) / scales.length)

@@ -18,6 +18,7 @@ REACHES = (1.0, 1e3, 1e6)  # the path stalls if the solution lies far beyond the
 NEARLY = 1e-8  # below this error, a stall is put down to rounding
 PATIENCE, PATIENCE_WHEN_NEAR = 20, 4  # iterations without progress that count as a stall
 CENTRALITY = 1e-3  # no product of slack and multiplier falls further below their mean
+SPREAD = 1e4  # rows whose worth is within this factor of the median share one central path
 TO_BOUNDARY = 0.995  # the share of the way to a zero slack that one step may go
 LARGE_TERMS = 1e-2  # terms beyond 100 scales loosen the test of their equation, as they round that much more
 
@@ -67,6 +68,15 @@ def _follow(path: _Path, accuracy: float, flatness: float) -> tuple[Array, Array
     return best
 
 
+def _path_weights(worth: Array) -> Array:
+    """Return the products of slack and multiplier at which the rows are worth the same.
+
+    Steps are long only near the path on which they are. Rows of an altogether different size keep their own units.
+    """
+    top = min(worth.max(), SPREAD * np.median(worth)) if len(worth) else 1.0
+    return np.clip(top / worth, 1.0, SPREAD**2)
+
+
 class _Path:
     """The iterate: `point` (v), `dual` (z), and a `slack` for each inequality."""
 
@@ -76,8 +86,9 @@ class _Path:
         limit, push = form.limit[self.free], np.abs(form.linear / form.energy).max()
         reach = max(reach, np.max(-limit, initial=0.0), np.max(np.abs(form.limit[: form.fixed]), initial=0.0))
         self.point = np.zeros(form.size)
-        self.slack = np.maximum(limit, reach)
-        self.dual = np.concatenate([np.zeros(form.fixed), reach * max(reach, push) / self.slack])
+        self.weight = _path_weights(form.worth[self.free])
+        self.slack = np.maximum(limit, reach * np.sqrt(self.weight))
+        self.dual = np.concatenate([np.zeros(form.fixed), reach * max(reach, push) * self.weight / self.slack])
         self.matrix_sizes, self.bend_columns = magnitudes(form.matrix), form.bend.T
         self._set_normals(form.rows)
 
@@ -119,17 +130,17 @@ class _Path:
         step, dual_step, slack_step = direction(np.zeros_like(slack), self.imbalance, self.excess)
         length = 1.0
         if len(slack):
-            mean = slack @ dual / len(slack)
+            mean = (slack * dual / self.weight).mean()
             length = min(1.0, self._room(dual_step, slack_step))
-            reached = (slack + length * slack_step) @ (dual + length * dual_step[self.free]) / len(slack)
+            reached = self._products(length, dual_step, slack_step).mean()
             step, dual_step, slack_step = direction(
-                mean * max(reached / mean, 0.02) ** 3 - length * slack_step * dual_step[self.free],
+                self.weight * mean * max(reached / mean, 0.02) ** 3 - length * slack_step * dual_step[self.free],
                 self.imbalance + length * step * (self.bend_columns @ (form.worth * dual_step)),
                 self.excess + length * (form.bend @ (step**2 / 2)),
             )
             length = self._length(step, dual_step, slack_step)
             if length < 0.2:  # the corrector misled, so make for the central path
-                step, dual_step, slack_step = direction(np.full_like(slack, mean / 2), self.imbalance, self.excess)
+                step, dual_step, slack_step = direction(self.weight * mean / 2, self.imbalance, self.excess)
                 length = self._length(step, dual_step, slack_step)
         self.point = self.point + length * step
         self.dual = self.dual + length * dual_step
@@ -139,6 +150,9 @@ class _Path:
         self.normals, self.normal_sizes = normals, magnitudes(normals)
         self.columns, self.column_sizes = normals.T, self.normal_sizes.T
 
+    def _products(self, length: float, dual_step: Array, slack_step: Array) -> Array:
+        return (self.slack + length * slack_step) * (self.dual + length * dual_step)[self.free] / self.weight
+
     def _room(self, dual_step: Array, slack_step: Array) -> float:
         """Return the length at which a slack or an inequality's multiplier reaches zero."""
         fall = max((-slack_step / self.slack).max(), (-dual_step[self.free] / self.dual[self.free]).max())
@@ -147,12 +161,12 @@ class _Path:
     def _length(self, step: Array, dual_step: Array, slack_step: Array) -> float:
         """Return a length that keeps the iterate near the central path, and lowers the products."""
         length = min(1.0, TO_BOUNDARY * self._room(dual_step, slack_step))
-        dual = self.dual[self.free]
+        before = self._products(0.0, dual_step, slack_step).sum()
         length = min(length, 1 / np.sqrt((self.form.bend @ step**2).max(initial=1.0)))  # a tangent guides only so far
         for _ in range(30):
-            products = (self.slack + length * slack_step) * (dual + length * dual_step[self.free])
+            products = self._products(length, dual_step, slack_step)
             total = products.sum()
-            if products.min() * len(dual) >= CENTRALITY * total and total <= self.slack @ dual:
+            if products.min() * len(products) >= CENTRALITY * total and total <= before:
                 break
             length *= 0.8
         return length
