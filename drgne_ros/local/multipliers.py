@@ -10,13 +10,15 @@ import numpy as np
 from drgne_ros.game.values import Array
 from drgne_ros.local.active_set import SPILL, ActiveSet
 from drgne_ros.local.errors import EmptySetError, UnsolvedError
-from drgne_ros.local.program import ROUNDING, summed
+from drgne_ros.local.program import EPSILON, ROUNDING, summed
 from drgne_ros.local.springs import Springs
 
 COLD, WARM = 1e-2, 1e-6  # the springs' first give, against their own variables'. Soft ones cross many pieces at once
 _STIFFENING = 1e-2  # of the give, in each round
 _LEAST_GIVE = 1e-24  # far below any ratio of two variables' curvatures that leaves the softer one a digit
-_ROUNDS = 30
+_RIGID = 1e-16  # springs with less give that still stretch are taken to be held apart by their limits
+_LAST_DIGIT = 2 * EPSILON  # of the terms of a limit: its own rounding, by which it may be moved at any time
+_ROUNDS = 40
 _CORRECTIONS = 3  # Newton steps with which a round's active set is tried
 _FAST = 1e-2  # a round that leaves less than this share of the stretch has springs that are stiff enough
 _PROGRESS = 0.25  # a round that leaves more than this share of the stretch has stalled
@@ -31,7 +33,7 @@ def search(active: ActiveSet, softness: float) -> None:
     natural = np.concatenate([active.kkt.unit**2, active.form_give()])
     active.measure()
     forces = np.where(active.rests, np.clip(active.position, active.low, active.high)[:count], active.held)
-    before = np.inf
+    before, reconciled = np.inf, False
     for _ in range(_ROUNDS):
         give = softness * natural
         springs = Springs(active, forces, give)
@@ -49,45 +51,51 @@ def search(active: ActiveSet, softness: float) -> None:
         active.measure()
         if found and (np.abs(stretch) <= _NEARLY * active.level_noise[:count]).all():
             return
-        rounding = _rounding(active)
-        if _proves_empty(active, stretch[size:] / give[size:] * (np.abs(stretch[size:]) > rounding), rounding):
+        sizes, length = _sizes(active), float(stretch**2 @ (1 / natural)) ** 0.5
+        if _proves_empty(active, stretch[size:], give[size:], ROUNDING * sizes[size:]):
             raise EmptySetError(name)
-        length = float(stretch**2 @ (1 / natural)) ** 0.5
-        if length > _PROGRESS * before and _reconcile(active, stretch, rounding):
-            forces, length = np.zeros(count), np.inf  # they have drifted
-        elif length > _FAST * before or before == np.inf:
+        if length > _PROGRESS * before:
+            apart = softness < _RIGID or _proves_empty(active, stretch[size:], give[size:], _LAST_DIGIT * sizes[size:])
+            if _reconcile(active, stretch, (ROUNDING if apart else 4 * _LAST_DIGIT) * sizes):
+                if reconciled and found:
+                    return
+                forces, before, reconciled = np.zeros(count), np.inf, True  # the forces have drifted
+                softness = max(softness, _RIGID**0.5)
+                continue
+        if length > _FAST * before or before == np.inf:
             softness = max(softness * _STIFFENING, _LEAST_GIVE)
         before = length
     raise UnsolvedError(name)
 
 
-def _rounding(active: ActiveSet) -> Array:
-    """Return by how much each form may miss its limits for the rounding in the user's numbers.
+def _sizes(active: ActiveSet) -> Array:
+    """Return the sizes from which the limits of each variable and form were rounded.
 
-    Rows that meet in a vertex share their rounding, so one whose own terms are all zero has some too.
+    Limits that meet in a vertex share their rounding, so one whose own terms are all zero has some too.
     """
     program, forms, unit = active.program, active.forms, active.kkt.unit
     sizes = np.abs(program.centre) + np.abs(active.unknowns[: program.size])
     sizes += SPILL * (sizes / unit).max() * unit
-    return ROUNDING * forms.sums(np.abs(forms.value) * sizes[forms.column])
+    return np.concatenate([sizes, forms.sums(np.abs(forms.value) * sizes[forms.column])])
 
 
-def _reconcile(active: ActiveSet, stretch: Array, rounding: Array) -> bool:
-    """Move the forms' limits to where they meet, if only rounding keeps them apart. Return whether it did."""
+def _reconcile(active: ActiveSet, stretch: Array, allowed: Array) -> bool:
+    """Move the forms' limits to where they meet, if that is no further than allowed. Return whether it did."""
     size, forms = active.program.size, active.forms
-    shift = active.shift - stretch[size:] + forms.sums(forms.value * stretch[forms.column])
-    if (np.abs(shift) > rounding).any():
+    shift = forms.sums(forms.value * stretch[forms.column]) - stretch[size:]
+    if (np.abs(np.concatenate([stretch[:size], shift])) > allowed).any():
         return False
-    active.shift = shift
+    active.shift = active.shift + shift
     active.unknowns = np.concatenate([active.unknowns[:size] - stretch[:size], active.unknowns[size:]])
     active.measure()
     return True
 
 
-def _proves_empty(active: ActiveSet, factors: Array, rounding: Array) -> bool:
-    """Tell whether the forms, added up with these factors, give a row that no point of the box keeps (Farkas)."""
+def _proves_empty(active: ActiveSet, stretch: Array, give: Array, rounding: Array) -> bool:
+    """Tell whether the forms, weighted by the growth of their forces, add up to a row that the box misses (Farkas)."""
     size, forms, stairs = active.program.size, active.forms, active.stairs
-    factors = factors * np.isfinite(stairs.chain[np.where(factors > 0, stairs.last[size:], stairs.first[size:])])
+    factors = np.where(np.abs(stretch) > rounding, stretch / give, 0.0)
+    factors *= np.isfinite(stairs.chain[np.where(factors > 0, stairs.last[size:], stairs.first[size:])])
     terms = forms.value * factors[forms.row]
     row = summed(forms.column, terms, size)
     row[np.abs(row) <= _CANCELS * summed(forms.column, np.abs(terms), size)] = 0.0

@@ -112,9 +112,10 @@ class Separable:
 
 
 def _inside(target: Array, low: Array, high: Array) -> Array:
-    """Return the target where it is inside the bracket, and the bracket's middle elsewhere."""
-    with np.errstate(invalid="ignore"):  # an open bracket has no middle, and needs none
-        return np.where((low < target) & (target < high), target, (low + high) / 2)
+    """Return the target where it is inside the bracket or that is open, and the bracket's middle elsewhere."""
+    with np.errstate(invalid="ignore"):  # an open bracket has no middle
+        middle = (low + high) / 2
+    return np.where(((low < target) & (target < high)) | ~np.isfinite(middle), target, middle)
 
 
 class OneRow:
