@@ -10,6 +10,7 @@ from drgne_ros.explain import Explanation, explain
 from drgne_ros.game.costs.python import LocalProblem
 from drgne_ros.game.errors import CostError, GameError
 from drgne_ros.game.game import Game
+from drgne_ros.game.mpc import Mpc
 from drgne_ros.game.player import Player
 from drgne_ros.game.result import Result
 from drgne_ros.nodes.names import ros_name
@@ -24,6 +25,7 @@ __all__ = [
     "Game",
     "GameError",
     "LocalProblem",
+    "Mpc",
     "Player",
     "Result",
     "Verdict",
