@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
-import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
-from drgne_ros.msg import Decision, Update
-from drgne_ros.nodes.player_node import DECISION_QOS
-from rclpy.node import Node
 
-from benchmarks.background import DRGNE
+from benchmarks.background import runs
 from benchmarks.figures import SEEDS, mean, report
+from benchmarks.user_node import user_node
 from drgne_ros.api import write_scenario
-from drgne_ros.nodes.plan import keep_to_localhost
-from drgne_ros.nodes.runtime import ros
 from drgne_ros.scenario.generate import cournot
 from simulation import Network, parts
 
-ROUNDS, WARM_UP = 2000, 20
+CYCLES, WARM_UP = 2000, 50
 
 
 def warm_share(seed: int, method: str) -> float:
@@ -34,43 +29,33 @@ def warm_share(seed: int, method: str) -> float:
 
 
 def memory_growth() -> tuple[float, float]:
-    """Return a live process's megabytes after its first rounds, and after `ROUNDS` more."""
-    keep_to_localhost()
-    game, random = cournot(3, 3, SEEDS[0]), np.random.default_rng(0)
-    player, deadline = game.players[0], time.monotonic() + 600
-    sizes: list[float] = []
-    with tempfile.TemporaryDirectory() as folder, ros() as runtime:
+    """Return a live process's megabytes after its first cycles, and after `CYCLES` more with changing matrices."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    game, random, sizes = cournot(3, 3, SEEDS[0]), np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as folder, runs(Path(folder)) as start, user_node(list(game.sizes)) as user:
         write_scenario(game, Path(folder, "game.yaml"))
-        command = [*DRGNE, "run", "game.yaml", "--live", "--namespace=/memory", "--out=result.json"]
-        node = runtime.add(Node("driver", context=runtime.context))
-        updates = node.create_publisher(Update, f"/memory/{player.name}/update", 10)
-        with Path(folder, "log").open("w") as log:
-            process = psutil.Popen(command, cwd=folder, stderr=log)
-
-        def change() -> None:
-            updates.publish(Update(linear=random.uniform(0.1, 0.6, player.size).tolist()))
-
-        def on_decision(decision: Any) -> None:
-            if decision.round >= WARM_UP + ROUNDS * len(sizes):
+        process = psutil.Process(start("game.yaml", "--live").process.pid)
+        user.round()
+        for cycle in range(1, WARM_UP + CYCLES + 1):
+            answers = []
+            for player in game.players:
+                uses = player.model.uses.toarray()
+                fields = {
+                    "uses": uses * random.uniform(0.8, 1.2, uses.shape),
+                    "cost.quadratic": random.uniform(2, 8, player.size),
+                }
+                answers.append(user.change(player.name, fields, cycle))
+            if {user.until(answer).status for answer in answers} != {"converged"}:
+                raise RuntimeError(f"cycle {cycle} failed")
+            user.heard.clear()
+            if cycle in (WARM_UP, WARM_UP + CYCLES):
                 sizes.append(process.memory_info().rss / 2**20)
-            change()
-
-        def tick() -> bool:
-            change()  # in case the first one came before the subscription
-            return len(sizes) >= 2 or time.monotonic() > deadline
-
-        node.create_subscription(Decision, f"/memory/{player.name}/decision", on_decision, DECISION_QOS)
-        try:
-            runtime.spin(1.0, tick)
-        finally:
-            process.terminate()
-            process.wait()
     return sizes[0], sizes[1]
 
 
 def main() -> None:
     """Print the figures."""
-    for method in ("aggregative", "full"):
+    for method in ("sparse", "full"):
         shares = [100 * warm_share(seed, method) for seed in SEEDS]
         report(
             f"a round after a 1% change, % of a cold start, {method}",
@@ -80,7 +65,7 @@ def main() -> None:
         )
     before, after = memory_growth()
     report(
-        f"growth of memory over {ROUNDS:,} rounds, %",
+        f"growth of memory over {CYCLES:,} cycles, %",
         100 * (after / before - 1),
         most=5,
         note=f"{before:.1f} to {after:.1f} MB",

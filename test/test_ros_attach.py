@@ -138,7 +138,7 @@ def test_without_topics_only_the_program_changes_the_data(program, start_user, t
     }
     user = start_user(["p1", "p2"], namespace="/robot/game")
     answer = user.change("p2", {"upper": 3})
-    program.until(lambda: user.listen(0) or answer())
+    program.until(lambda: user.listen(0.02) or answer())
     assert flows(user.round(answer().round)) == [7, 3]
 
 

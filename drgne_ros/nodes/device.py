@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from drgne_ros.nodes.plan import Options
-from drgne_ros.plots.observer import Observer
 from drgne_ros.protocol.endpoint import Endpoint
 from drgne_ros.protocol.part import Part
 from drgne_ros.protocol.player import PlayerEndpoint
+from drgne_ros.protocol.round.run import Watcher
 from drgne_ros.scenario.devices import arbitrator_endpoint, player_endpoint, read_key
 
 
@@ -22,7 +22,7 @@ class Device:
         self.latched: dict[str, Any] = {}  # the last message of each transient local topic, for a new publisher
 
 
-def devices_for(parts: Sequence[Part], options: Options, watch: Observer | None = None) -> list[Device]:
+def devices_for(parts: Sequence[Part], options: Options, watch: Watcher | None = None) -> list[Device]:
     """Open the key and the state folder, and return a device for each part. Bad input raises `GameError`."""
     key = read_key(options.key_file) if options.key_file is not None else None
     common: dict[str, Any] = {"live": options.live, "key": key, "networked": options.networked}
