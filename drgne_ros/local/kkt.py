@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
@@ -16,6 +17,7 @@ from drgne_ros.local.program import Entries, Program, ranges, summed
 # Of a resting form, against its give with no other form resting. It stands well clear of a pivot's rounding, and each
 # further step shrinks the error that it causes by as much.
 _SLACK = 1e-13
+_REGULAR = 1e-10  # a band whose pivots are all larger needs no slack, and so no second step to make up for it
 _SHORT = 8  # entries up to which a soft row is multiplied out into the Hessian; a longer one would fill it
 _NARROW = 40  # the half width up to which LAPACK's band solver beats SuperLU on a sparse matrix
 _FILLED = 0.5  # a wider band still does if this share of it is filled
@@ -63,6 +65,7 @@ class Kkt:
         self._band_place = across * (3 * self._width + 1) + 2 * self._width + down - across
 
         self._scale = np.zeros(self._total)
+        self._dependent = False  # whether the last band had a pivot that is all but zero
         self._back_solve: Callable[[Array], Array] = np.copy
         self.unit = np.ones(size)  # of each variable: 1 / sqrt(curvature)
 
@@ -88,15 +91,22 @@ class Kkt:
         norms = summed(row, squares * takes_part[border.column], len(border.lengths))
         norms = np.where(norms > 0, norms, summed(row, squares, len(border.lengths)))
         present = np.concatenate([takes_part, long_slopes > 0])
-        corner = -_SLACK * norms
+        corner = np.zeros(len(norms))
         if give is not None:
             corner[: len(give)] = -give
             norms[: len(give)] += give
-        self._scale = scale = np.concatenate([self.unit, norms**-0.5]) * present
         np.divide(-1.0, long_slopes, out=corner[self._visible - size :], where=long_slopes > 0)
+        self._scale = scale = np.concatenate([self.unit, norms**-0.5]) * present
         entries = np.concatenate([hessian, border.value, border.value, corner])
         entries *= scale[self._rows] * scale[self._columns]
         entries[self._on_diagonal] += ~present
+        if give is None:
+            if self._banded and not self._dependent:
+                with suppress(np.linalg.LinAlgError):
+                    self._back_solve = self._band(entries)
+                if not self._dependent:
+                    return
+            entries[self._on_diagonal[size : self._visible]] -= _SLACK
         self._back_solve = self._band(entries) if self._banded else self._sparse(entries, np.flatnonzero(present))
 
     def solve(self, right: Array) -> Array:
@@ -110,6 +120,7 @@ class Kkt:
         band = np.zeros(self._total * (3 * width + 1))
         band[self._band_place] = entries
         factors, pivots, singular = dgbtrf(band.reshape(self._total, -1).T, width, width, overwrite_ab=True)
+        self._dependent = not np.abs(factors[2 * width]).min() > _REGULAR
         if singular:
             raise np.linalg.LinAlgError
         return lambda right: dgbtrs(factors, width, width, right[self._order], pivots, overwrite_b=True)[0][self._rank]
