@@ -8,7 +8,7 @@ import sys
 
 from benchmarks import figures
 
-NAMES = ("iterations", "games", "scale", "peer", "nodes", "schedules", "network", "live", "formation")
+NAMES = ("iterations", "games", "scale", "peer", "nodes", "schedules", "network", "live", "formation", "crossing")
 
 
 def main() -> int:

@@ -108,6 +108,9 @@ def launch_description(
 
     def start(_context: LaunchContext, given: Given) -> list[Action]:
         options = {"output": "screen", "sigterm_timeout": _SECONDS_TO_STOP, "on_exit": on_exit}
-        return [Node(package="drgne_ros", executable=executable, arguments=command(given), **options)]
+        namespace = given.get("namespace") or names.NAMESPACE.lstrip("/")
+        names.checked_namespace(namespace, "namespace")
+        words = command({**given, "namespace": ""})
+        return [Node(package="drgne_ros", executable=executable, namespace=namespace, arguments=words, **options)]
 
     return described(arguments, start, executable)
