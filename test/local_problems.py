@@ -81,6 +81,8 @@ class Case:
 
     def reweigh(self):
         self.weights = self.rng.choice([1e-6, 1e-6, 1] if self.kind == "flat" else [0.01, 0.3, 1], self.size)
+        if self.kind == "stiff":  # as next to a logarithm's pole
+            self.weights *= 10 ** self.rng.choice([0.0, 0, 4, 8, 14], self.size)
         self.give = 10 ** self.rng.uniform(-2, 2, len(self.soft))
 
     def seat(self, name="p", python=None):

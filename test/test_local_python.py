@@ -113,7 +113,7 @@ def test_a_root_is_left_exactly_on_the_edge_where_it_is_defined():
 )
 def test_costs_that_are_undefined_on_a_row_or_a_sphere(gradient, limits, pull):
     problems, _ = smooth(gradient, 2, centre=0.5, **limits)
-    expected = brentq(lambda x: gradient(np.full(2, x), {})[0] + x - 0.5 - pull, -5, 0.5 - 1e-15, xtol=1e-16)
+    expected = brentq(lambda x: gradient(np.full(2, x), {})[0] + x - 0.5 - pull, -0.4, 0.5 - 1e-15, xtol=1e-16)
     assert 0.5 + settled(problems, [-pull, -pull]) == pytest.approx([expected] * 2, abs=1e-9)
 
 

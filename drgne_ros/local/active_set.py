@@ -13,6 +13,7 @@ from drgne_ros.local.program import Entries, Program
 
 _NOISE = 1e-14  # of the summed sizes of an equation's terms: a smaller miss is rounding
 SPILL = 1e-3  # the share of a player's largest move that counts among the terms of each of its equations
+_HUGE = 1e6  # times all other forces, in natural units. Rounding at that size still leaves eight digits
 _FORCED = 1e-8  # and the share of the move that its linear cost alone would cause, for a step that is all zeros
 
 
@@ -50,15 +51,19 @@ class ActiveSet:
         self.offset = np.zeros(len(program.soft_rows))
         self.shift = np.zeros(count - size)  # added to the forms' levels, to reconcile rows that disagree by rounding
         self._factored = False
-        self.unknowns = np.zeros(count)
-        self.piece = self.stairs.locate(np.zeros(count), np.ones(count))
-        self.piece += (self.stairs.chain[self.piece + 1] == 0) & (self.piece == self.stairs.first)  # start free
+        self.piece, _, self.unknowns = self.first_guess()
         self.rests = self.takes_part = np.zeros(count, dtype=bool)
         self.held = self.miss = self.miss_noise = np.zeros(count)
         self.low = self.high = self.position = self.noise = np.zeros(len(self.owner))
         self.level = self.level_noise = np.zeros(len(self.owner))
         self.gradient = self.cost_gradient = np.zeros(size)  # with and without the forces
         self._force = np.zeros(len(self.owner) - size)
+
+    def first_guess(self) -> Guess:
+        """Return the state at the centre, with no force, and with nothing resting that need not."""
+        piece = self.stairs.locate(np.zeros(self.count), np.ones(self.count))
+        piece += (self.stairs.chain[piece + 1] == 0) & (piece == self.stairs.first)
+        return Guess(piece, self.soft.side.copy(), np.zeros(self.count))
 
     def guess(self) -> Guess:
         """Return a copy of the present state."""
@@ -144,11 +149,31 @@ class ActiveSet:
         if not self._factored:
             self.kkt.factor(self.weights, self.soft.slope, self.takes_part)
             self._factored = True
+        if not self.kkt.regular:
+            self._drop_huge_forces()
         size, right = self.program.size, self.miss.copy()
         # Chasing rounding would make the forces of forms that depend on each other drift apart.
         right[size:] *= -1.0 * (np.abs(right[size:]) > self.miss_noise[size:])
         self.unknowns = self.unknowns + self.kkt.solve(right)
         self.measure()
+
+    def _drop_huge_forces(self) -> None:
+        """Start from no force where forces far exceed what they oppose. If they cancel, no step would remove them.
+
+        They would then pass for the size of the gradient's terms, and a real error for its rounding.
+        """
+        program, size, count = self.program, self.program.size, self.count
+        resting = self.unknowns[size:] * self.rests[size:]
+        given = self._force.copy()
+        given[: count - size] -= resting
+        opposed = np.abs(self.linear) + np.abs(self.cost_gradient) + self._gather_size @ np.abs(given)
+        opposed += np.abs(np.where(self.rests[:size], 0.0, self.held[:size]))
+        largest = np.maximum.reduceat(opposed * self.kkt.unit, program.starts)
+        huge = np.abs(resting) * np.sqrt(self.form_give()) > _HUGE * largest[self.owner[size:count]]
+        if huge.any():
+            dropped = np.isin(self.owner[:count], self.owner[size:count][huge]) & self.rests & ~self._is_variable
+            self.unknowns = np.where(dropped, 0.0, self.unknowns)
+            self.evaluate()
 
     def measure(self) -> None:
         """Evaluate, and compute `position`, and the rounding in it and in `miss`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
@@ -59,8 +60,8 @@ class Differences:
         """Tell whether each entry of the gradient follows its own variable alone. Any two differ in some binary digit."""
         index = np.arange(len(self._point))
         limit = _APART * np.abs(self._slopes * self._steps) + _NOISE * np.abs(self._known)
-        for digit in range((len(index) - 1).bit_length()):
-            moved = (index >> digit) & 1 == 1
+        for digit, value in product(range((len(index) - 1).bit_length()), (0, 1)):
+            moved = (index >> digit) & 1 == value
             if (np.abs(self._probe(self._steps * moved)[1]) > limit)[~moved].any():
                 return False
         return True
@@ -80,9 +81,10 @@ class Differences:
         columns = np.array([self._column(index) for index in range(len(self._point))])
         root = np.sqrt(np.maximum(np.diagonal(columns), 0.0))
         unit = np.divide(1.0, root, out=np.zeros(len(root)), where=root > 0)
-        scaled = (columns + columns.T) / 2 * unit * unit[:, None]
-        least = float(np.linalg.eigvalsh(scaled)[0])
-        return (scaled - min(least, 0.0) * np.eye(len(root))) * root * root[:, None]
+        scaled = np.clip((columns + columns.T) / 2 * unit * unit[:, None], -1.0, 1.0)  # as it is if the cost is convex
+        values, vectors = np.linalg.eigh(scaled)
+        falling = vectors[:, values < 0]
+        return (scaled - falling * values[values < 0] @ falling.T) * root * root[:, None]
 
     def _column(self, index: int) -> Array:
         steps = np.zeros(len(self._point))

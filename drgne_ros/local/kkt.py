@@ -18,6 +18,9 @@ from drgne_ros.local.program import Entries, Program, ranges, summed
 # further step shrinks the error that it causes by as much.
 _SLACK = 1e-13
 _REGULAR = 1e-10  # a band whose pivots are all larger needs no slack, and so no second step to make up for it
+# By this the rows of stiff springs are scaled up, so that pivots come from them and not from the Hessian. That would
+# square their condition number, which is large wherever the curvatures are far apart.
+_FAVOUR = 1e6
 _SHORT = 8  # entries up to which a soft row is multiplied out into the Hessian; a longer one would fill it
 _NARROW = 40  # the half width up to which LAPACK's band solver beats SuperLU on a sparse matrix
 _FILLED = 0.5  # a wider band still does if this share of it is filled
@@ -69,6 +72,11 @@ class Kkt:
         self._back_solve: Callable[[Array], Array] = np.copy
         self.unit = np.ones(size)  # of each variable: 1 / sqrt(curvature)
 
+    @property
+    def regular(self) -> bool:
+        """Whether the resting forms are known to be independent, so that their forces are unique."""
+        return self._banded and not self._dependent
+
     def hessian(self, weights: Array, slopes: Array) -> Array:
         """Return the entries of H for these slopes of the soft rows, and set `unit`."""
         hessian = self._quadratic + self._fold @ slopes
@@ -94,17 +102,17 @@ class Kkt:
         corner = np.zeros(len(norms))
         if give is not None:
             corner[: len(give)] = -give
-            norms[: len(give)] += give
+            norms[: len(give)] = norms[: len(give)] / _FAVOUR**2 + give
         np.divide(-1.0, long_slopes, out=corner[self._visible - size :], where=long_slopes > 0)
         self._scale = scale = np.concatenate([self.unit, norms**-0.5]) * present
         entries = np.concatenate([hessian, border.value, border.value, corner])
         entries *= scale[self._rows] * scale[self._columns]
         entries[self._on_diagonal] += ~present
         if give is None:
-            if self._banded and not self._dependent:
+            if self.regular:
                 with suppress(np.linalg.LinAlgError):
                     self._back_solve = self._band(entries)
-                if not self._dependent:
+                if self.regular:
                     return
             entries[self._on_diagonal[size : self._visible]] -= _SLACK
         self._back_solve = self._band(entries) if self._banded else self._sparse(entries, np.flatnonzero(present))

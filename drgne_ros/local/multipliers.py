@@ -23,6 +23,7 @@ _CORRECTIONS = 3  # Newton steps with which a round's active set is tried
 _FAST = 1e-2  # a round that leaves less than this share of the stretch has springs that are stiff enough
 _PROGRESS = 0.25  # a round that leaves more than this share of the stretch has stalled
 _NEARLY = 100.0  # times the rounding: springs that stretch less have found the answer, though no active set holds
+_HOPS = 3  # rows along which rounding is taken to spread
 _CANCELS = 1e-9  # of its terms: a smaller sum counts as zero in a proof that the set is empty
 
 
@@ -71,12 +72,18 @@ def search(active: ActiveSet, softness: float) -> None:
 def _sizes(active: ActiveSet) -> Array:
     """Return the sizes from which the limits of each variable and form were rounded.
 
-    Limits that meet in a vertex share their rounding, so one whose own terms are all zero has some too.
+    Limits that meet in a vertex share their rounding, so one whose own terms are all zero has some too. Sizes spread
+    along the rows, but no further than the curvatures bear out, since a row may have an entry that is mere dust.
     """
     program, forms, unit = active.program, active.forms, active.kkt.unit
-    sizes = np.abs(program.centre) + np.abs(active.unknowns[: program.size])
-    sizes += SPILL * (sizes / unit).max() * unit
-    return np.concatenate([sizes, forms.sums(np.abs(forms.value) * sizes[forms.column])])
+    own, entries, row = np.abs(program.centre) + np.abs(active.unknowns[: program.size]), np.abs(forms.value), forms.row
+    sizes, most = own.copy(), own + SPILL * (own / unit).max() * unit
+    for _ in range(_HOPS):
+        np.maximum.at(
+            sizes, forms.column, forms.sums(entries * sizes[forms.column])[row] / entries / forms.lengths[row]
+        )
+        sizes = np.minimum(sizes, most)
+    return np.concatenate([sizes, forms.sums(entries * sizes[forms.column])])
 
 
 def _reconcile(active: ActiveSet, stretch: Array, allowed: Array) -> bool:

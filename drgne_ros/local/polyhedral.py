@@ -99,11 +99,15 @@ def _search(active: ActiveSet, last: Guess) -> None:
             if not len(active.correct(_FINISH)):
                 return
             active.adopt(guess)
-            with suppress(UnsolvedError):  # the way from the last answer meets other active sets
+            with suppress(UnsolvedError):  # the way from another start meets other active sets
                 return multipliers.search(active, multipliers.WARM)
         active.adopt(last)
     elif active.count > _LARGE:
         _suggest_the_library()
+    with suppress(UnsolvedError):
+        return multipliers.search(active, multipliers.COLD)
+    active.shift = np.zeros(len(active.shift))
+    active.adopt(active.first_guess())
     multipliers.search(active, multipliers.COLD)
 
 

@@ -11,7 +11,7 @@ from drgne_ros.game.costs.python import PythonCost
 from drgne_ros.game.errors import CostError
 from drgne_ros.game.model import Others
 from drgne_ros.game.values import Array
-from drgne_ros.local.errors import UnsolvedError, not_convex
+from drgne_ros.local.errors import not_convex
 from drgne_ros.local.exact import solver_of
 from drgne_ros.local.points import nearest
 from drgne_ros.local.program import EPSILON, Program
@@ -95,8 +95,7 @@ class Smooth:
             sample = self._sample_or_inner(first, others)
         else:
             sample = self._sample_or_inner(self._last, others, edge=True)
-        start, found = sample.step, None
-        failure: Exception = UnsolvedError(self._name)
+        start, found, latest, failure = sample.step, None, None, None
         for _ in range(_STEPS):
             if self._stale and not self._secant:
                 self._measure(sample, others)
@@ -108,13 +107,15 @@ class Smooth:
             except CostError as error:
                 failure = error
             else:
-                grain = _GRAIN * (self._sizes(self._sampler.resolution(trial)) + EPSILON * np.abs(assumed))
+                blur = self._sampler.resolution(trial) + np.abs(reached.shown - trial)
+                grain = _GRAIN * (self._sizes(blur) + EPSILON * np.abs(assumed))
+                latest = reached, assumed, grain
                 missed = _beyond(reached.gradient - assumed, grain)
                 sound = self._is_sound(sample, reached, missed, offset)
                 if self._secant:
                     self._fit_secant(move, reached.gradient - sample.gradient)
                 if sound:
-                    found, sample = (reached, assumed, grain), reached
+                    found, sample = latest, reached
                     left = missed**2 @ (1 / self._metric)
                     self._stale = bool(left > _STALE**2 * (move**2 @ self._metric))
                     if left <= _TIGHTNESS**2 * ((trial - start) ** 2 @ self._metric):
@@ -124,7 +125,9 @@ class Smooth:
             if shorter is None and self._stale and not self._secant:
                 break
             sample, self._stale = shorter or sample, True
+        found = found or latest  # a step that overshoots will do, since its error is reported
         if found is None:
+            assert failure is not None
             raise failure
         reached, assumed, grain = found
         self._last, decision = reached.step, self._sampler.decision(reached.shown)
@@ -169,7 +172,9 @@ class Smooth:
         rise, excess = move @ (reached.gradient - sample.gradient), move @ (missed - self._times(move) / 2)
         if rise >= 0 and excess <= 0:
             return True
-        rest = move @ (self._quadratic.gradient(reached.step, offset)[0] - self._quadratic.gradient(sample.step, offset)[0])
+        rest = move @ (
+            self._quadratic.gradient(reached.step, offset)[0] - self._quadratic.gradient(sample.step, offset)[0]
+        )
         if rise + rest < -_CLEAR * np.abs(move) @ (np.abs(reached.gradient) + np.abs(sample.gradient)):
             scaled = np.sqrt(self._metric)
             if _CLEAR * np.abs(move * scaled).max() > (self._sampler.resolution(reached.step) * scaled).max():
@@ -185,7 +190,11 @@ class Smooth:
                 point = self._sampler.at(sample.shown + share * (trial - sample.shown), others)
             except CostError:
                 return None
-            return point if move @ (point.gradient + self._quadratic.gradient(point.step, offset)[0] - at_trial) <= 0 else None
+            return (
+                point
+                if move @ (point.gradient + self._quadratic.gradient(point.step, offset)[0] - at_trial) <= 0
+                else None
+            )
 
         best = None
         for share in _CLOSER:
