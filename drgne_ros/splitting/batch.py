@@ -110,6 +110,20 @@ class Batch:
         return self.influence.power(2)
 
     @cached_property
+    def owner(self) -> Indices:
+        """The index of each variable's player."""
+        return np.repeat(np.arange(len(self.models)), [model.size for model in self.models])
+
+    @cached_property
+    def isolated(self) -> np.ndarray:
+        """Whether each player meets nobody: it reads no other, none reads it, and it alone uses its rows."""
+        meets = np.zeros(len(self.models), dtype=bool)
+        meets[self.owner[self.influence_sizes.T @ (self.kinds.holders > 1) > 0]] = True
+        meets[self.owner[self.own_variables]] = True
+        meets[[index for index, view in self.views.items() if view.slices]] = True
+        return ~meets
+
+    @cached_property
     def views(self) -> dict[int, View]:
         """Where each player with a Python cost finds the others among the slots."""
         views = {}

@@ -45,6 +45,8 @@ class Kinds:
         self.slope[priced], self.offset[priced] = terms.price.slope[market[priced]], terms.price.offset[market[priced]]
         # A price that falls with demand is not monotone by itself, so its holders read it as they read a variable.
         self.read = self.variable | (self.slope < 0)
+        self.lone = (holders == 1) & ~self.read
+        self.adapted = ~self.read & ~self.lone  # those whose weights the root adapts
 
 
 def same_fields(one: Any, other: Any) -> bool:

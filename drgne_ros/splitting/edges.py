@@ -26,7 +26,7 @@ def relaxation_of(settings: Settings) -> float:
     return settings.relaxation or RELAXATION
 
 
-def edge_step(state: Array, head: Array, tail: Array, gain: Array, relaxation: float) -> Array:
+def edge_step(state: Array, head: Array, tail: Array, gain: Array, relaxation: Array | float) -> Array:
     """Return the next `[v, w]`, from the ends' estimates. `gain` is `r - e`."""
     new = np.empty_like(state)
     new[0] = state[0] + relaxation * (0.5 * (head + tail) - state[0])
@@ -43,7 +43,6 @@ class Lanes:
 
     def __init__(self, batch: Batch) -> None:
         self._slots = slots = len(batch.channel)
-        self.relaxation = relaxation_of(batch.terms.settings)
         inside = {place.name: (place, own.start) for place, own in zip(batch.places, batch.slots, strict=True)}
         self.of_edge: dict[Edge, slice] = {}
         heads, tails, count, beyond = [NONE], [NONE], 0, slots
@@ -68,6 +67,7 @@ class Lanes:
         self.slot = np.minimum(self.head, self.tail)  # an end in this batch
         self.counted = self.head < slots  # so that sums over all batches count each lane once
         self._gain_share = np.where(batch.kinds.read[self.slot], 1 - ELICITATION, 1.0)
+        self._relaxation = np.where(self.head == self.tail, 1.0, relaxation_of(batch.terms.settings))
         self.state = np.zeros((2, len(self.head)))
         self.weight = self.gain = np.ones(len(self.head))
 
@@ -93,13 +93,13 @@ class Lanes:
 
     def step(self, estimates: Array) -> None:
         """Take every lane's step."""
-        self.state = edge_step(self.state, estimates[self.head], estimates[self.tail], self.gain, self.relaxation)
+        self.state = edge_step(self.state, estimates[self.head], estimates[self.tail], self.gain, self._relaxation)
 
     def adopt(self, states: Sequence[Array], estimates: Array) -> None:
         """Take the arbitrators' states, link after link, and step only the lanes that have no edge."""
         columns = [state.reshape(2, -1) for state in states]
         if len(own := estimates[self.head[self.lone]]):
-            columns.append(edge_step(self.state[:, self.lone], own, own, self.gain[self.lone], self.relaxation))
+            columns.append(edge_step(self.state[:, self.lone], own, own, self.gain[self.lone], 1.0))
         self.state = np.concatenate(columns, axis=1)
 
     def metric(self) -> Array:

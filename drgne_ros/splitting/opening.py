@@ -7,7 +7,7 @@ therefore needs only the last decisions, multipliers and weights, and no state o
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,8 +23,8 @@ from drgne_ros.splitting.channels import Kinds
 
 # A pull of this share of a variable's stiffness makes a local problem strictly convex, yet changes next to nothing.
 FAINT_PULL = 1e-6
-ROW_WEIGHT = 1.0  # a multiplier's first weight, against its holders' mean compliance
-LONE_WEIGHT = 1e-2  # the same for a row with one holder, who has nobody to wait for and so can take long steps
+ROW_WEIGHT = 1.5  # a multiplier's first weight, against its holders' mean compliance
+LONE_WEIGHT = 1e-3  # the same for a row with one holder, who has nobody to wait for and so can take long steps
 READ_WEIGHT = 0.4  # the weights on a variable's edges at its owner add up to this share of its stiffness
 
 
@@ -68,6 +68,11 @@ class WarmStart:
     value: Array  # a row's multiplier, or a variable
     base: Array
     tuning: Array
+
+    def without_multipliers(self, first_variable: int) -> WarmStart:
+        """Return the decisions alone, with the first weights."""
+        value = np.where(self.channels < first_variable, 0.0, self.value)
+        return replace(self, extent=np.abs(self.decision), value=value, tuning=np.zeros(len(value)))
 
 
 def coarse(scales: Array) -> Array:

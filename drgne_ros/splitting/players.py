@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from drgne_ros.game.convexity import is_convex
+from drgne_ros.game.errors import CostError
 from drgne_ros.game.values import Array
 from drgne_ros.local.problems import LocalProblems, SoftRows
 from drgne_ros.local.products import quick
@@ -15,6 +16,9 @@ from drgne_ros.splitting import stiffness as stiff
 from drgne_ros.splitting.caution import Damping
 from drgne_ros.splitting.centred import Centred
 from drgne_ros.splitting.opening import FAINT_PULL, Opening
+
+
+_STALE = 4.0  # the factor between two curvatures from which new weights are worth a new opening
 
 
 class Players:
@@ -25,7 +29,7 @@ class Players:
     """
 
     def __init__(self, centred: Centred, opening: Opening) -> None:
-        self._centred, self._stiffness = centred, opening.stiffness
+        self._centred, self._opening, self._stiffness = centred, opening, opening.stiffness
         batch = self._batch = centred.batch
         kinds, influence = batch.kinds, batch.influence
         self._soft = np.flatnonzero(~kinds.read) if kinds.read.any() else slice(None)
@@ -93,6 +97,18 @@ class Players:
         weights = self.anchor_weight + self._price_diagonal
         weights[batch.own_variables] += total_weight[batch.own_slots]
         self.local.reweigh(weights, np.append(soft, self._price_give))
+
+    def has_stale_curvature(self) -> bool:
+        """Tell whether a Python cost's curvature has changed so much that the weights no longer fit it."""
+        if not self._batch.views:
+            return False
+        try:
+            python = self.local.curvature(self.step, self._centred.showing.others(self._centred.level + self.estimates))
+        except CostError:
+            return False
+        then, now = self._opening.stiffness, self._opening.stiffness_with(python)
+        inside = (self._batch.lower < self._centred.centre + self.step) & (self._centred.centre + self.step < self._batch.upper)
+        return bool((inside & (now > 0) & (np.maximum(then, now) > _STALE * np.minimum(then, now))).any())
 
     def metric(self) -> Array:
         """Return the factors that give a change of the anchors its length."""

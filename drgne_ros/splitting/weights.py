@@ -10,13 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drgne_ros.game.values import Array
+from drgne_ros.game.values import Array, Indices
 
 FIRST_LOOK = 10  # an iteration
 LATER = 0.25  # the share of the iterations so far that passes until the next look
 MOST_CHANGES = 40  # in a round
 POWER = 0.5  # of the ratio of the two moves, by which a weight is multiplied
-COMPANY = 0.1  # a channel that moves less than this share of the mean follows the whole game's ratio
+CRAWLING = 0.5  # a lone multiplier crawls if it ends a block at this share of its mean speed in it
+LAGGING = 0.3  # and it holds the game up if its step is this share of the whole fixed-point residual
+SETTLED = 1e-7  # a move below this share of a multiplier may be rounding, which a smaller weight would only amplify
+BOLDER = 0.5  # the share of the whole game's change that is added for each look before that asked for the same
+COMPANY = 0.001  # a channel that moves less than this share of the mean follows the whole game's ratio
 SMALL_CHANGE = 0.4  # the mean change of the weights' logarithms that is not worth the acceleration's memory
 LARGEST_CHANGE = 3.0  # of a weight's logarithm at one look
 LARGEST_TUNING = 25.0  # of that logarithm in all, which keeps a game with no equilibrium within floating point
@@ -48,6 +52,11 @@ class Balance:
         )
 
     @property
+    def change(self) -> float:
+        """The change of the weights' logarithms that the game as a whole asks for."""
+        return float(_changes(np.array(self.agreed), np.array(self.transfer)))
+
+    @property
     def worth_a_change(self) -> bool:
         """Whether new weights would gain more than they cost."""
         return self.imbalance > SMALL_CHANGE * (self.agreed + self.transfer)
@@ -59,6 +68,15 @@ class Weights:
 
     weight: Array
     tuning: Array
+
+    def but_at(self, chosen: np.ndarray, other: Weights) -> Weights:
+        """Return these weights, with the other's where a mask chooses them."""
+        return Weights(np.where(chosen, other.weight, self.weight), np.where(chosen, other.tuning, self.tuning))
+
+    def changed(self, change: Array) -> Weights:
+        """Return the weights with their logarithms changed, as far as they may go."""
+        tuning = np.clip(self.tuning + change, -LARGEST_TUNING, LARGEST_TUNING)
+        return Weights(self.weight * np.exp(tuning - self.tuning), tuning)
 
 
 def _changes(agreed: Array, transfer: Array) -> Array:
@@ -73,9 +91,20 @@ def balance_of(moves: Moves) -> Balance:
     return Balance(int(np.count_nonzero(both)), float(moves.agreed.sum()), float(moves.transfer.sum()), float(imbalance))
 
 
-def adapted(weights: Weights, moves: Moves, whole: Balance, fixed: Array) -> Weights:
+def adapted(weights: Weights, moves: Moves, whole: Balance, boldness: float, fixed: Array) -> Weights:
     """Return a steward's new weights. Those of the `fixed` channels stay."""
     share = COMPANY / max(whole.channels, 1)
     change = _changes(moves.agreed + share * whole.agreed, moves.transfer + share * whole.transfer)
-    tuning = np.clip(weights.tuning + np.where(fixed, 0.0, change), -LARGEST_TUNING, LARGEST_TUNING)
-    return Weights(weights.weight * np.exp(tuning - weights.tuning), tuning)
+    change = np.clip(change + boldness * whole.change, -LARGEST_CHANGE, LARGEST_CHANGE)
+    return weights.changed(np.where(fixed, 0.0, change))
+
+
+def is_crawling(multiplier: Array, move: Array, last_move: Array, iterations: int) -> np.ndarray:
+    """Tell which multipliers with one holder keep going one way, given their move over a block and its last step."""
+    return (last_move * move > CRAWLING / iterations * move**2) & (np.abs(last_move) > SETTLED * np.abs(multiplier))
+
+
+def hastened(weights: Weights, slots: Indices) -> Weights:
+    """Return smaller weights at some slots, which makes longer steps. Their holder needs nobody's consent."""
+    slots = slots[weights.tuning[slots] > -LARGEST_TUNING]
+    return weights.changed(np.bincount(slots, minlength=len(weights.weight)) * -LARGEST_CHANGE) if len(slots) else weights

@@ -22,6 +22,9 @@ FLATTEST = 1e-3
 # A flat variable with no force on it is judged by the iteration's own stiffness, with this margin for a poor one.
 IDLE_MARGIN = 1e-3
 
+_CREDIBLE = 10.0  # times the force at which one variable alone would account for all that its player could gain
+WILD = 30.0  # times that: multipliers that have nothing to do with the costs
+
 FIRST_ROUNDING = 2e-15  # of a sum's terms: about ten units in the last place
 PROMISED_ROUNDING = 0.9e-12  # the most that `converged` allows, less what the last additions may cost
 _ROUNDING_PATIENCE = 300  # iterations after which more is put down to rounding, as data may be less exact than it could
@@ -36,6 +39,15 @@ def least_ranges(span: Array, starts: list[int]) -> Array:
     """Return each variable's range if nothing tells it. `span` is its box or its size, and `starts` parts the players."""
     largest = np.repeat(np.maximum.reduceat(span, starts), np.diff([*starts, len(span)]))
     return np.maximum(np.minimum(span, UNKNOWN_RANGE), NOISE_RANGE * np.minimum(largest, UNKNOWN_RANGE))
+
+
+def credible(force: Array, gain: Array, curvature: Array) -> Array:
+    """Return the multipliers' force on each variable, as far as its player's own cost bears it out.
+
+    Multipliers that cancel each other can be of any size, and those of an early iterate often are.
+    """
+    most = _CREDIBLE * np.sqrt(gain * curvature)
+    return np.where(curvature > 0, np.minimum(force, most), force)
 
 
 def force_scales(force: Array, curvature: Array, idle: Array, span: Array, least: Array) -> Array:

@@ -36,6 +36,7 @@ class Stationarity:
         self._centred, self._opening, self._local = centred, opening, local
         batch = self._batch = centred.batch
         self.extent = opening.extent
+        self.has_wild_multipliers = False  # at the last candidate
         self._lower, self._upper = batch.lower - centred.centre, batch.upper - centred.centre
         self._starts = [own.start for own in batch.variables]
         self._alone = np.ones(batch.size, dtype=bool)  # held by nothing but its own bounds
@@ -55,15 +56,31 @@ class Stationarity:
         span = np.minimum(self._batch.upper - self._batch.lower, self.extent)
         return span, scales.least_ranges(span, self._starts)
 
+    def _cost_gradient(self, candidate: Candidate, values: Array) -> Array:
+        """Return the gradient of the smooth cost, price and couplings included. `values` is the latter two's change."""
+        batch, step = self._batch, candidate.step
+        own_price = batch.influence.T @ (batch.kinds.slope * (batch.influence @ step))
+        python = candidate.optimality.python_gradient
+        return self._centred.gradient + batch.quadratic @ step + own_price + python + values
+
+    def _gain(self, gradient: Array, stiffness: Array, span: Array) -> Array:
+        """Return, by variable, about how much its player would gain if all limits fell. No multiplier enters this."""
+        distance = np.where(stiffness > 0, np.minimum(np.abs(gradient) * reciprocal(stiffness), span), span)
+        return np.add.reduceat(np.abs(gradient) * distance, self._starts)[self._batch.owner]
+
     def sums(self, candidate: Candidate, lenient: bool) -> RowSums:
         """Return the batch's terms. A row's range is how far its multiplier has pushed the variables that can move."""
-        batch, step = self._batch, candidate.step
+        batch, step, opening = self._batch, candidate.step, self._opening
         sizes, size = batch.influence_sizes, np.abs(self._centred.centre + step)
         self.extent = np.maximum(self.extent, size)
         span, least = self._ranges()
-        pushed = (sizes.T @ np.abs(candidate.multipliers)) * reciprocal(self._opening.springiness)
-        free = (self._lower < step) & (step < self._upper)
-        reach = span if lenient else np.maximum(np.minimum(pushed * free, span), least)
+        gradient = self._cost_gradient(candidate, candidate.imposed - batch.influence.T @ candidate.multipliers)
+        gain = self._gain(gradient, opening.stiffness, span)
+        gross = (sizes.T @ np.abs(candidate.multipliers)) * ((self._lower < step) & (step < self._upper))
+        force = scales.credible(gross, gain, opening.springiness)
+        self.has_wild_multipliers = bool((gross > scales.WILD * force).any())
+        pushed = force * reciprocal(opening.springiness)
+        reach = span if lenient else np.maximum(np.minimum(pushed, span), least)
         row = batch.kinds.row
         return RowSums(
             batch.by_channel(np.where(batch.kinds.variable, batch.at_own_slots(step), batch.influence @ step)),
@@ -75,28 +92,28 @@ class Stationarity:
     def residual(self, candidate: Candidate, consensus: Consensus) -> float:
         """Return the largest error in stationarity at the slots' true values, each against its own variable's scale."""
         batch, centred, step = self._batch, self._centred, candidate.step
-        kinds, pushes, sizes = batch.kinds, batch.influence.T, batch.influence_sizes.T
+        pushes, sizes = batch.influence.T, batch.influence_sizes.T
         others = centred.showing.others(centred.level + consensus.value)
         try:
             slip, doubt = candidate.optimality.error(others)
             curvature = self._opening.stiffness_with(self._local.curvature(step, others) if batch.views else None)
         except CostError:  # undefined at these decisions, so they are no equilibrium
             return math.inf
-        true = pushes @ (consensus.multiplier + consensus.value)
-        error = np.abs(true - candidate.imposed + slip) + doubt
+        values, held_back = pushes @ consensus.value, pushes @ consensus.multiplier
+        error = np.abs(values + held_back - candidate.imposed + slip) + doubt
 
-        price = np.where(kinds.slope != 0, centred.price + consensus.value, 0.0)
-        net = centred.gradient + batch.quadratic @ step + pushes @ (kinds.slope * (batch.influence @ step)) + true
-        net += candidate.optimality.python_gradient
-        at_lower, at_upper = step <= self._lower, step >= self._upper
+        gradient = self._cost_gradient(candidate, values)
+        net, at_lower, at_upper = gradient + held_back, step <= self._lower, step >= self._upper
         held = (at_lower & at_upper) | (self._alone & ((at_lower & (net >= 0)) | (at_upper & (net <= 0))))
+        price = np.where(batch.kinds.slope != 0, centred.price + consensus.value, 0.0)
         # What a bound holds back is left out, as it says how steep the cost is and nothing about the error.
-        own = np.abs(net - pushes @ (consensus.multiplier + price)) * ~(at_lower | at_upper)
-        force = own + sizes @ (np.abs(consensus.multiplier) + np.abs(price))
+        own = np.abs(gradient - pushes @ price) * ~(at_lower | at_upper) + sizes @ np.abs(price)
+        (span, least), rows = self._ranges(), sizes @ np.abs(consensus.multiplier)
+        force = own + scales.credible(rows, self._gain(gradient, curvature, span), curvature)
 
         tolerance = batch.terms.settings.tolerance
-        scale = scales.force_scales(force, curvature, candidate.idle, *self._ranges())
-        terms = curvature * np.abs(centred.centre + step) + sizes @ np.abs(consensus.value) + force
+        scale = scales.force_scales(force, curvature, candidate.idle, span, least)
+        terms = curvature * np.abs(centred.centre + step) + sizes @ np.abs(consensus.value) + own + rows
         allowed = tolerance * scale + scales.rounding(candidate.iteration) * terms
         counted = ~held & (error != 0)
         worst = float((error[counted] / allowed[counted]).max(initial=0.0))

@@ -146,7 +146,7 @@ class PaperEngine:
     def progress(self) -> Progress:
         """Report the squared change of the players' states."""
         squared = np.square(self.players.state_tilde - self._tilde_before).sum()
-        return Progress(np.array([squared]), 0.0, False, Balance())
+        return Progress(np.array([squared]), 0.0, False, False, False, Balance())
 
     def moves(self) -> None:
         """The steps are fixed."""

@@ -59,6 +59,8 @@ class Review:
         self._multiplier = rows.mean
         findings = sum((report.findings for report in below), Findings.of(rows))
         moves_up = None
+        if progress is not None:
+            progress = replace(progress, wild=self._stationarity.has_wild_multipliers)
         if moves is not None and progress is not None:
             moves, moves_up = scope.gather(moves, [report.moves for report in below if report.moves])
             progress = replace(progress, balance=balance_of(moves))
@@ -80,7 +82,7 @@ class Review:
         scope, course, request = self._scope, above.course, above.request
         weights = weights_down = consensus_down = direction_down = None
         if course.balance is not None and moves is not None:
-            self._weights = adapted(self._weights, moves, course.balance, scope.kinds.read)
+            self._weights = adapted(self._weights, moves, course.balance, course.boldness, ~scope.kinds.adapted)
             weights, weights_down = scope.spread(self._weights, above.weights)
         answer = Answer()
         if request.kkt:

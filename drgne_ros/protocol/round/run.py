@@ -22,7 +22,9 @@ from drgne_ros.protocol.round.review import Review, Root
 from drgne_ros.protocol.round.scope import Scope
 from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.centred import Centred
+from drgne_ros.splitting.channels import first_variable
 from drgne_ros.splitting.opening import Opening, WarmStart
+from drgne_ros.splitting.steering import Course
 from drgne_ros.termination.ending import LARGEST, UNBOUNDED, Ending, Request, ending_for
 from drgne_ros.termination.stationarity import Candidate, Stationarity
 
@@ -134,10 +136,12 @@ class Run:
             self._root.steering.opened(self.iteration, engine.schedule, opened.caution)
             review = Review(opened, self._scope, self._mail, stationarity, self._root, self._request)
             stage = self.stage = Stage(opened.opening, centred, engine, stationarity, review)
-            yield from self._blocks(stage)
+            course = yield from self._blocks(stage)
             saved, local, cold = stage.saved(engine.candidate(self.iteration)), engine.local, False
+            if course.afresh:
+                saved = Saved(saved.warm.without_multipliers(first_variable(self.batch.terms)))
 
-    def _blocks(self, stage: Stage) -> Waiting[None]:
+    def _blocks(self, stage: Stage) -> Waiting[Course]:
         """Iterate until the root calls for a new opening."""
         engine, review, look = stage.engine, stage.review, False
         while True:
@@ -155,7 +159,8 @@ class Run:
             assert review.course is not None
             (course, weights), review.course = review.course, None
             if course.reopen:
-                return (yield from self._until(lambda: not self._sweeps))
+                yield from self._until(lambda: not self._sweeps)
+                return course
             engine.follow(course, weights)
             look = course.look
 
