@@ -1,1 +1,1 @@
-"""What both examples need: a command line, the players as subprocesses, and a ROS session."""
+"""What the examples share: a command line, subprocesses, a ROS session, and a simulated robot."""

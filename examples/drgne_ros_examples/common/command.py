@@ -1,4 +1,4 @@
-"""The flags that both examples take, and how a run's end becomes an exit status."""
+"""The flags that all examples take, and how a run's end becomes an exit status."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import importlib.util
 import json
 import math
 import os
-import re
 import signal
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from drgne_ros.api import GameError
+from drgne_ros.nodes.ros_arguments import placed
 
 _NETWORK_SETTINGS = (
     "ROS_AUTOMATIC_DISCOVERY_RANGE",
@@ -53,12 +53,6 @@ def _setting(text: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def _namespace(text: str) -> str:
-    if not re.fullmatch(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?", text, re.ASCII) or len(text) > 80:
-        raise argparse.ArgumentTypeError(f"{text!r} is no ROS namespace: use up to 80 letters, digits, _ and /")
-    return "/" + text.strip("/")
-
-
 def parser_for(program: str, description: str) -> argparse.ArgumentParser:
     """Return a parser with the common flags."""
     parser = argparse.ArgumentParser(
@@ -70,9 +64,22 @@ def parser_for(program: str, description: str) -> argparse.ArgumentParser:
     add("--seed", type=at_least(0), default=0, metavar="S", help="for the game and the noise (0)")
     add("--out", type=Path, default="out", metavar="DIR", help="the folder for the picture and the figures (out)")
     add("--processes", type=at_least(1), default=1, metavar="N", help="spread the players over N processes (1)")
-    add("--namespace", type=_namespace, default="/drgne", metavar="NS", help="of the nodes and topics (/drgne)")
+    add("--namespace", metavar="NS", help="of the nodes and topics (/drgne)")
     add("--set", type=_setting, action="append", default=[], metavar="KEY=VALUE", help="set a solver key; repeatable")
     return parser
+
+
+def add_robot_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that both robot examples take."""
+    add = parser.add_argument
+    add("--hardware", action="append", default=[], metavar="ROBOT", help="do not simulate this robot; repeatable")
+    add("--stamped", action="store_true", help="send cmd_vel as TwistStamped, not Twist")
+
+
+def require_robots(given: Sequence[str], names: Sequence[str], flag: str) -> None:
+    """Refuse a flag that names no robot of the fleet."""
+    if unknown := sorted(set(given) - set(names)):
+        raise GameError(f"there is no {unknown[0]!r}: the robots are {names[0]} to {names[-1]}", flag)
 
 
 def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None, body: Callable[[argparse.Namespace], None]) -> int:
@@ -80,11 +87,11 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None, body: Calla
     words = list(sys.argv[1:] if argv is None else argv)
     start = words.index("--ros-args") if "--ros-args" in words else len(words)
     arguments = parser.parse_args(words[:start])
-    arguments.ros_args = words[start:]
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     _keep_to_localhost()
     try:
+        arguments.namespace, arguments.ros_args = placed(words[start:], arguments.namespace, players=())
         if importlib.util.find_spec("rclpy") is None:
             raise GameError("this example needs ROS 2, and rclpy is missing (see docs/install.md)")
         body(arguments)
@@ -108,9 +115,9 @@ def _keep_to_localhost() -> None:
             os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 
 
-def prepare_outputs(folder: Path, name: str) -> tuple[Path, Path]:
+def prepare_outputs(folder: Path, name: str, kinds: Sequence[str] = ("png", "json")) -> list[Path]:
     """Return the paths of the picture and the figures, with none left from an earlier run."""
-    paths = folder / f"{name}.png", folder / f"{name}.json"
+    paths = [folder / f"{name}.{kind}" for kind in kinds]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path in paths:

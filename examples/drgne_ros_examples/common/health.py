@@ -1,36 +1,22 @@
-"""What the players say on /diagnostics."""
+"""What a player says on /diagnostics."""
 
 from __future__ import annotations
 
-from time import monotonic
-from typing import Any
+from diagnostic_msgs.msg import DiagnosticArray
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from rclpy.node import Node
-
-_LASTING = 2.0  # seconds. A round that has only some of an hour's updates may fail, and the next one mend it
+from drgne_ros_examples.common.session import ExampleNode, Session
 
 
-class HealthWatch(Node):
-    """Follows the status of one player. All players end a round in the same way."""
+class HealthWatch(ExampleNode):
+    """Keeps one player's last report, to explain why no outcome came."""
 
-    def __init__(self, player: str, **options: Any) -> None:
-        super().__init__("health_watch", **options)
-        self._name = f"drgne: {self.get_namespace().rstrip('/')}/{player}"
-        self._since = monotonic()
-        self._failure = self.message = ""
+    def __init__(self, session: Session, player: str) -> None:
+        super().__init__("health_watch", session)
+        self._name = f"drgne: {session.namespace.rstrip('/')}/{player}"
+        self.says = "/diagnostics says nothing"
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 10)
-
-    @property
-    def failure(self) -> str:
-        """Why the last round gave no decision, if no other round has followed it for some time."""
-        return self._failure if monotonic() - self._since > _LASTING else ""
 
     def _on_report(self, report: DiagnosticArray) -> None:
         for status in report.status:
             if status.name == self._name:
-                self.message = status.message
-                ended = status.message.startswith(("infeasible", "diverged", "iteration_limit"))
-                failure = status.message.partition(";")[0] if ended and status.level == DiagnosticStatus.ERROR else ""
-                if failure != self._failure:
-                    self._failure, self._since = failure, monotonic()
+                self.says = f"/diagnostics says: {status.message}"

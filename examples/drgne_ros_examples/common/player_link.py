@@ -1,37 +1,43 @@
-"""A node's connection to one player."""
+"""A node's connection to a player in another process."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Mapping
 
-import numpy as np
-from drgne_ros.msg import Decision, Update
-from numpy.typing import NDArray
-from rclpy.node import Node
+from drgne_ros.msg import Change, Field, Outcome
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from drgne_ros.api import ros_name
+from drgne_ros_examples.common.base import Array
+from drgne_ros_examples.common.session import ExampleNode
 
-DECISION_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+OUTCOME_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class PlayerLink:
-    """Sends updates, and hands each decision to `on_decision`. The node must be in the players' namespace."""
+    """Sends changes, and hands `on_outcome` the outcomes that answer them, not those on the file's or older data."""
 
-    def __init__(self, node: Node, player: str, on_decision: Callable[[Decision], None]) -> None:
-        self._updates = node.create_publisher(Update, f"{ros_name(player)}/update", 10)
-        self._on_decision, self._heard = on_decision, False
-        node.create_subscription(Decision, f"{ros_name(player)}/decision", self._receive, DECISION_QOS)
+    def __init__(self, node: ExampleNode, player: str, on_outcome: Callable[[Outcome], None]) -> None:
+        self._node, self._on_outcome = node, on_outcome
+        self._first_id = time.time_ns() // 1000  # above those of any earlier run
+        self._last, self._answered = Change(id=self._first_id - 1), True
+        self._changes = node.create_publisher(Change, f"{ros_name(player)}/change", 10)
+        node.create_subscription(Outcome, f"{ros_name(player)}/outcome", self._receive, OUTCOME_QOS)
 
-    @property
-    def connected(self) -> bool:
-        """Whether the player has settled a round and listens. An update sent before that may be lost."""
-        return self._heard and self._updates.get_subscription_count() > 0
+    def send(self, fields: Mapping[str, Array], cycle: int = 0) -> None:
+        """Publish a change, stamped with the time."""
+        self._last = Change(stamp=self._node.clock.now().nanoseconds, id=self._last.id + 1, cycle=cycle)
+        self._last.fields = [Field(name=name, values=values.tolist()) for name, values in fields.items()]
+        self._answered = False
+        self.repeat()
 
-    def send(self, fields: Mapping[str, NDArray[np.float64]]) -> None:
-        """Publish an update."""
-        self._updates.publish(Update(**{name: values.tolist() for name, values in fields.items()}))
+    def repeat(self) -> None:
+        """Publish the last change again if it has no outcome yet. The player applies it only once."""
+        if not self._answered:
+            self._changes.publish(self._last)
 
-    def _receive(self, decision: Decision) -> None:
-        self._heard = True
-        self._on_decision(decision)
+    def _receive(self, outcome: Outcome) -> None:
+        if outcome.id >= self._first_id:
+            self._answered |= outcome.id == self._last.id
+            self._on_outcome(outcome)

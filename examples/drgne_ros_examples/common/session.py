@@ -1,17 +1,21 @@
-"""rclpy for an example: one executor, and signals that interrupt only between callbacks."""
+"""rclpy for an example: one executor, one clock, and signals that interrupt only between callbacks."""
 
 from __future__ import annotations
 
 import math
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from time import monotonic
+from functools import partial
 from typing import Any, TypeVar
 
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from drgne_ros.api import GameError
 
@@ -20,50 +24,104 @@ try:
 except ImportError:  # before Jazzy
     from rclpy.executors import SingleThreadedExecutor as Executor
 
-SomeNode = TypeVar("SomeNode", bound=Node)
+_LOOK = 0.02  # seconds between looks at a condition
+_NO_LOG_FILE = ("--ros-args", "--disable-external-lib-logs", "--")  # it would need a home folder
+
+
+class ExampleNode(Node):
+    """A node on its session's clock. With a subscription of each node's own, a fast /clock would take a whole core."""
+
+    def __init__(self, name: str, session: Session) -> None:
+        super().__init__(name, **session.node_options(use_sim_time=False))
+        self.clock, self.now, self.every = session.clock, session.now, session.every
+
+
+SomeNode = TypeVar("SomeNode", bound=ExampleNode)
 
 
 class Session:
-    """The nodes of this process."""
+    """The nodes of this process. `clock` follows /clock if the parameter `use_sim_time` is set."""
 
-    def __init__(self, namespace: str) -> None:
-        self._namespace, self._executor = namespace, Executor()
-        self._nodes: list[Node] = []
+    def __init__(self, name: str, namespace: str) -> None:
+        self.namespace, self.executor = namespace, Executor()
+        self.node = Node(name, **self.node_options())
+        self.clock, self.simulated = self.node.get_clock(), bool(self.node.get_parameter("use_sim_time").value)
         self.interrupted = False
+        self._periodic: dict[float, list[Callable[[], None]]] = {}
+        self._nodes: list[Node] = [self.node]
+        self.executor.add_node(self.node)
+
+    def node_options(self, **parameters: bool) -> dict[str, Any]:
+        """Return the options of a node in the namespace, without the services that would slow discovery."""
+        overrides = {"start_type_description_service": False, **parameters}
+        return {
+            "namespace": self.namespace,
+            "enable_rosout": False,
+            "start_parameter_services": False,
+            "parameter_overrides": [Parameter(name, value=value) for name, value in overrides.items()],
+        }
+
+    def now(self) -> float:
+        """Return the clock's time in seconds."""
+        return float(self.clock.now().nanoseconds) / 1e9
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Call back at this period, and not at all while a simulator is paused. All of one period share a timer."""
+        callbacks = self._periodic.setdefault(seconds, [])
+        if not callbacks:
+            self.node.create_timer(seconds, partial(_call_all, callbacks))
+        callbacks.append(callback)
 
     def start(self, kind: Callable[..., SomeNode], *arguments: Any) -> SomeNode:
-        """Create a node in the namespace, without the services that would slow discovery."""
-        node = kind(*arguments, namespace=self._namespace, enable_rosout=False, start_parameter_services=False)
+        """Create a node, and spin it from now on."""
+        node = kind(self, *arguments)
         self._nodes.append(node)
-        self._executor.add_node(node)
+        self.executor.add_node(node)
         return node
 
     def spin_until(self, condition: Callable[[], object], seconds: float = math.inf) -> bool:
-        """Run callbacks until the condition holds, and tell whether it did so in time."""
-        deadline = monotonic() + seconds
-        while not self.interrupted:
-            if condition():
-                return True
-            if monotonic() > deadline:
-                return False
-            self._executor.spin_once(timeout_sec=0.05)
-        raise KeyboardInterrupt
+        """Run callbacks until the condition holds, and tell whether it did so within these seconds of the clock."""
+        done, deadline = Future(), self.now() + seconds
+
+        def look() -> None:
+            if not done.done() and ((met := bool(condition())) or self.interrupted or self.now() > deadline):
+                done.set_result(met)
+
+        timer = self.node.create_timer(_LOOK, look, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        look()
+        while not done.done():
+            self.executor.spin_until_future_complete(done, timeout_sec=60.0)
+        self.node.destroy_timer(timer)
+        if self.interrupted:
+            raise KeyboardInterrupt
+        return bool(done.result())
+
+    def wait_for_clock(self) -> None:
+        """Simulated time stands at zero until its first message, and then jumps."""
+        if not self.now():
+            print("waiting for /clock", file=sys.stderr)
+            self.spin_until(self.now)
 
     def close(self) -> None:
         """Destroy the nodes."""
-        self._executor.shutdown()
+        self.executor.shutdown()
         for node in self._nodes:
             node.destroy_node()
 
 
+def _call_all(callbacks: Sequence[Callable[[], None]]) -> None:
+    for callback in callbacks:
+        callback()
+
+
 @contextmanager
-def ros_session(namespace: str, ros_args: Sequence[str]) -> Iterator[Session]:
+def ros_session(name: str, namespace: str, ros_args: Sequence[str]) -> Iterator[Session]:
     """Start rclpy. After Ctrl-C it still works, so that a node can send a last command."""
     try:
-        rclpy.init(args=["example", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=["example", *_NO_LOG_FILE, *ros_args], signal_handler_options=SignalHandlerOptions.NO)
     except (RuntimeError, ValueError) as error:
         raise GameError(f"ROS could not start: {error}") from None
-    session = Session(namespace)
+    session = Session(name, namespace)
 
     def interrupt(_number: int, _frame: object) -> None:
         session.interrupted = True

@@ -5,11 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drgne_ros.api import GameError
-
-Array = NDArray[np.float64]
+from drgne_ros_examples.common.base import Array
 
 SEPARATION = 0.5  # the least that a robot's y exceeds that of the robot before it
 NOISE_MARGIN = 0.05  # by how much the true gap may fall short of that

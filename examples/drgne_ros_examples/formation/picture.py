@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from drgne_ros_examples.common.track import Track
 from drgne_ros_examples.formation.fleet import NOISE_MARGIN, SEPARATION, Robot
-from drgne_ros_examples.formation.track import Track
 
 _MOST_LABELS = 10
 
@@ -27,7 +27,7 @@ def draw(fleet: Sequence[Robot], track: Track, path: Path) -> None:
     plane.plot(*goals.T, ":+", color="0.3", linewidth=1, markersize=11)
     plane.set(xlabel="x (m)", ylabel="y (m)", title="Paths, from ○ to the goals +", aspect="equal")
     plane.margins(x=0.2)
-    for index, gap in enumerate(track.gaps().T):
+    for index, gap in enumerate(track.gaps_in_y().T):
         label = f"{fleet[index].name} to {fleet[index + 1].name}" if len(fleet) <= _MOST_LABELS else None
         timeline.plot(track.times, gap, color=f"C{index}", label=label)
     timeline.axhline(SEPARATION, color="black", linestyle="--", linewidth=1, label="separation")

@@ -1,12 +1,13 @@
-"""A game's players, as `drgne run --live` subprocesses that know nothing of each other, like separate devices."""
+"""A game's players, in subprocesses that know nothing of each other, like separate devices."""
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,9 +39,22 @@ def first_death(devices: Sequence[Device]) -> str:
     return ""
 
 
+def live_players(
+    game: Game, processes: int, namespace: str, ros_args: Sequence[str]
+) -> AbstractContextManager[list[Device]]:
+    """Start the players as `drgne run --live`, and stop them at the end of the block."""
+    flags = "--live", f"--namespace={namespace}", *ros_args
+    return running(game, processes, lambda files: [*_DRGNE, "run", *files, f"--out={os.devnull}", *flags], split=processes > 1)
+
+
 @contextmanager
-def live_players(game: Game, processes: int, namespace: str, ros_args: Sequence[str]) -> Iterator[list[Device]]:
-    """Start the players, and stop them at the end of the block."""
+def running(
+    game: Game, processes: int, command: Callable[[list[str]], list[str]], split: bool = True
+) -> Iterator[list[Device]]:
+    """Run `command` on each process's share of the parts, or on the whole scenario, until the end of the block.
+
+    What a process prints is shown, but not its standard error. Its standard input closes when this process ends.
+    """
     names = [player.name for player in game.players]
     count = min(processes, len(names))
     devices: list[Device] = []
@@ -48,17 +62,16 @@ def live_players(game: Game, processes: int, namespace: str, ros_args: Sequence[
         folder = Path(temporary)
         scenario = folder / "scenario.yaml"
         write_scenario(game, scenario)
-        if count > 1:
+        if split:
             _split(scenario, folder)
         try:
             for number in range(count):
                 own = names[number * len(names) // count : (number + 1) * len(names) // count]
-                files = [str(folder / f"{name}.yaml") for name in own] if count > 1 else [str(scenario)]
-                command = [*_DRGNE, "run", *files, "--live", f"--namespace={namespace}", *ros_args]
+                files = [str(folder / f"{name}.yaml") for name in own] if split else [str(scenario)]
                 log = folder / f"{number}.log"
                 with log.open("wb") as messages:
                     process = subprocess.Popen(
-                        command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=messages
+                        command(files), stdin=subprocess.PIPE, stdout=sys.stderr, stderr=messages
                     )
                     devices.append(Device(process, own, log))
             yield devices
@@ -80,4 +93,4 @@ def _stop(devices: Sequence[Device]) -> None:
         with suppress(subprocess.TimeoutExpired):
             device.process.wait(_SECONDS_TO_STOP)
         device.process.kill()  # does nothing to a process that has ended
-        device.process.wait()
+        device.process.communicate()

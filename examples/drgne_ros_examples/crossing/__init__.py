@@ -1,0 +1,1 @@
+"""Planar robots that cross each other's paths, each planning for itself."""
