@@ -142,6 +142,21 @@ def test_without_topics_only_the_program_changes_the_data(program, start_user, t
     assert flows(user.round(answer().round)) == [7, 3]
 
 
+def test_a_control_loop_that_spins_once_a_period_gets_its_outcomes(program, tmp_path):
+    """`rclpy.spin_once` starts from the timers each time, and the player's timer is always due by then."""
+    import rclpy
+
+    first, _ = map(program.attach, pumps(tmp_path))
+    number = first.change({"upper": 1})
+    program.executor.remove_node(program.node)
+    for _ in range(1000):
+        if not any(outcome.id == number for outcome in program.heard["p1"]):
+            time.sleep(0.06)
+            executor = rclpy.executors.SingleThreadedExecutor(context=program.node.context)
+            rclpy.spin_once(program.node, executor=executor, timeout_sec=0)
+    assert (program.heard["p1"][-1].id, program.heard["p1"][-1].decision[0]) == (number, pytest.approx(1))
+
+
 def test_a_player_needs_no_ros_clock(program, tmp_path):
     from rclpy.parameter import Parameter
 

@@ -26,6 +26,8 @@ _IDLE_TICK = 0.05  # once no player has moved for `_IDLE` seconds
 _SHORTEST_TICK = 0.001
 _IDLE = 1.0
 _BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
+_LATE = 2.0  # periods after which a tick shows that the executor is not keeping up
+_CATCH_UP = 0.005  # seconds for which such a tick goes on taking messages
 _AWAY = 1.0  # seconds without a tick that mean a slow callback or a suspended process, and not the peers' silence
 _DRIVERS: WeakValueDictionary[int, Driver] = WeakValueDictionary()  # by the id of the node, whose timer keeps it alive
 
@@ -91,6 +93,9 @@ class Driver:
         """Let every endpoint see the time. Resends wait while messages still flow."""
         now, links = monotonic(), self.links
         away, self._last = now - self._last, now
+        if away > _LATE * self._period:
+            self._catch_up(links, now + _CATCH_UP)
+            now = self._last = monotonic()
         busy = False
         for link in links:
             busy, link.answered = busy or link.answered, False
@@ -107,13 +112,17 @@ class Driver:
             self._position, self._moved = position, now
         self._pace(now)
 
+    def _catch_up(self, links: list[Link], deadline: float) -> None:
+        """Take the messages that wait. A loop that calls `spin_once` now and then may never get past the timer."""
+        while sum(link.topics.poll() for link in links) and monotonic() < deadline:
+            pass
+
     def poll(self) -> None:
         """Do the executor's work once, for a caller that keeps the executor from it."""
         if not self.stopped and self._node.context.ok() and self.lock.acquire(blocking=False):
             try:
                 with np.errstate(all="ignore"):
-                    for link in self.links:
-                        link.topics.poll()
+                    self._catch_up(self.links, monotonic())
                     self.tick()
             finally:
                 self.lock.release()

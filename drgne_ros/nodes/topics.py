@@ -63,8 +63,9 @@ class Topics:
         del self._handlers[subscription]
         self._node.destroy_subscription(subscription)
 
-    def poll(self) -> None:
-        """Handle the messages that wait, with no executor."""
+    def poll(self) -> int:
+        """Handle the messages that wait, with no executor, and return how many there were."""
+        count = 0
         for subscription, handler in list(self._handlers.items()):
             for _ in range(subscription.qos_profile.depth):
                 with subscription.handle:
@@ -72,6 +73,8 @@ class Topics:
                 if taken is None:
                     break
                 handler(taken[0])
+                count += 1
+        return count
 
     def close(self) -> None:
         """Destroy everything."""
