@@ -14,12 +14,13 @@ from scipy import sparse
 
 from drgne_ros.check.algebra import entry_rows, joined, largest, ratio, scaled, stacked, sums
 from drgne_ros.check.certificate import Conflict, Limits
-from drgne_ros.check.tolerances import ROUNDING
+from drgne_ros.check.tolerances import FINEST, ROUNDING, ceiling
 from drgne_ros.game.matrices import Csr, zero_csr
 from drgne_ros.game.values import Array
 
 PROGRAMS = 6  # each gains some seven digits
 PROGRAMS_WITH_BALLS = 60  # tangent planes close in on a ball slowly
+MOVING = 1e-5  # a cost that keeps a second, slower search from far corners, where rounding hides a conflict
 BALANCING_PASSES = 8
 OUT_OF_REACH = 1e7  # a limit so many violations away is left out, until a program's answer breaks it
 DUAL_NOISE = 1e-10  # the dual weights add up to 1
@@ -44,26 +45,37 @@ class Stretch(NamedTuple):
 
 def find_conflict(limits: Limits) -> Conflict | None:
     """Return rows that provably clash, or None if the limits can be met or nothing can be proved."""
-    stack, count = limits.stack, len(limits.rows_lower)
+    stack = limits.stack
     point = np.clip(0.0, limits.lower, limits.upper)
     for placed in stack.balls:
         point[placed.span] = np.clip(placed.ball.center, limits.lower[placed.span], limits.upper[placed.span])
     if any(_are_met(limits, guess, 0.0) for guess in _guesses(limits, point)):  # far corners round too much
         return None
-    units, planes = _balanced_units(limits), Planes(zero_csr(0, stack.size), np.zeros(0))
-    for _ in range(PROGRAMS_WITH_BALLS if stack.balls else PROGRAMS):
-        found = _least_stretch(limits, planes, point, units)
+    units = _balanced_units(limits)
+    found, reached = _search(limits, point, units, 0.0)
+    level = stack.levels(reached)
+    kept = np.clip(level, limits.rows_lower, limits.rows_upper)
+    if found or (np.abs(level - kept) <= ceiling(kept, FINEST)).all():
+        return found
+    return _search(limits, point, units, MOVING)[0]
+
+
+def _search(limits: Limits, point: Array, units: Array, moving: float) -> tuple[Conflict | None, Array]:
+    """Return the conflict that some programs prove, and where they end. The first pays for `moving`."""
+    stack, count = limits.stack, len(limits.rows_lower)
+    planes = Planes(zero_csr(0, stack.size), np.zeros(0))
+    for program in range(PROGRAMS_WITH_BALLS if stack.balls else PROGRAMS):
+        found = _least_stretch(limits, planes, point, units, 0.0 if program else moving)
         if found is None:
-            return None
+            break
         point, weights = found.point, found.weights[:count]
-        if found.amount > SOLVED:
-            proved = limits.verified(weights, point, -(planes.normals.T @ found.weights[count:]))
-            if proved:
-                return proved
+        ball_slope = -(planes.normals.T @ found.weights[count:])
+        if found.amount > SOLVED and (proved := limits.verified(weights, point, ball_slope)):
+            return proved, point
         if _are_met(limits, point, ROUNDING):
-            return None
+            break
         planes = _with_tangents(limits, planes, point, -(stack.rows.T @ weights))
-    return None
+    return None, point
 
 
 def _guesses(limits: Limits, near: Array) -> Iterator[Array]:
@@ -101,8 +113,8 @@ def _balanced_units(limits: Limits) -> Array:
     return np.exp(log_units)
 
 
-def _least_stretch(limits: Limits, planes: Planes, point: Array, units: Array) -> Stretch | None:
-    """Solve the program about `point`. Return None if nothing is violated there, or if HiGHS fails."""
+def _least_stretch(limits: Limits, planes: Planes, point: Array, units: Array, moving: float) -> Stretch | None:
+    """Solve the program about `point`, at a cost for `moving`. None if nothing is violated, or if HiGHS fails."""
     from scipy.optimize import linprog
 
     stack = limits.stack
@@ -118,20 +130,20 @@ def _least_stretch(limits: Limits, planes: Planes, point: Array, units: Array) -
     matrix = scaled(matrix, per_row, units)
     uppers, lowers = (np.flatnonzero(room < OUT_OF_REACH * length) for room in (above, below))
     sides = stacked([matrix[uppers], -matrix[lowers]], stack.size)
-    bounds = np.column_stack([limits.lower - point, limits.upper - point]) / units[:, None]
-    bounds = np.where(np.abs(bounds) < OUT_OF_REACH, bounds, [-np.inf, np.inf])
+    ways = joined([(limits.upper - point) / units, (point - limits.lower) / units, np.array([np.inf])])
     found = linprog(
-        np.append(np.zeros(stack.size), 1.0),
-        sparse.hstack([sides, -np.ones((sides.shape[0], 1))]),
+        np.append(np.full(2 * stack.size, moving), 1.0),
+        sparse.hstack([sides, -sides, -np.ones((sides.shape[0], 1))]),
         joined([above[uppers], below[lowers]]) / length,
-        bounds=np.vstack([bounds, [0, np.inf]]),
+        bounds=np.column_stack([np.zeros(len(ways)), np.where(ways < OUT_OF_REACH, ways, np.inf)]),
         method="highs",
     )
     if found.status != 0:
         return None
     duals = np.where(-found.ineqlin.marginals > DUAL_NOISE, -found.ineqlin.marginals, 0.0)
     weights = sums(uppers, duals[: len(uppers)], len(level)) - sums(lowers, duals[len(uppers) :], len(level))
-    return Stretch(np.clip(point + units * found.x[:-1], limits.lower, limits.upper), found.fun, weights * per_row)
+    step = units * (found.x[: stack.size] - found.x[stack.size : -1])
+    return Stretch(np.clip(point + step, limits.lower, limits.upper), found.x[-1], weights * per_row)
 
 
 def _with_tangents(limits: Limits, planes: Planes, point: Array, pull: Array) -> Planes:

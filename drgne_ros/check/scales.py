@@ -20,6 +20,7 @@ from drgne_ros.game.values import Array
 
 FLAT = 1e3  # a cost is flat if its minimum lies so many times further off than the variable's numbers are large
 FORCELESS = 1e-10  # of a cost: less is at stake only through the error of a solve, whose square this is
+TOUCHED = 1e-9  # of a unit of cost: a limit that is nearer binds without force, and the solve stopped short of it
 LARGEST_PULL = 100  # of the forces in a row; a multiplier that is not unique may be any size, and is no scale
 OFF_THE_EDGE = 1e-4  # of a unit: curvature is measured this far inside the bounds, where a logarithm's is finite
 PROBE_ACCURACY = 1e-4  # of a length, for the probes of an own solver
@@ -82,7 +83,8 @@ def _stakes(stack: Stack, extents: Extents, by_force: Array, curvature: Array, s
     modest = stack.largest_of_each(curvature * np.minimum(extents.near, 1.0) ** 2)
     roomy = stack.largest_of_each(curvature * np.minimum(extents.near, extents.size) ** 2)
     one_unit = np.minimum(stack.largest_of_each(curvature * extents.size**2), 1.0)
-    least, stand_in = np.where(modest > 0, modest, one_unit), np.where(roomy > 0, roomy, one_unit)
+    limited = roomy > TOUCHED * one_unit
+    least, stand_in = np.where(limited, modest, one_unit), np.where(limited, roomy, one_unit)
     forceless = forced <= (FORCELESS if settled else np.sqrt(FORCELESS)) * least
     return np.where(forceless, stand_in, np.maximum(forced, modest))[stack.owner]
 

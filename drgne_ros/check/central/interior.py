@@ -102,10 +102,11 @@ class _Path:
         self.excess += np.concatenate([-form.softness * self.dual[: form.fixed], self.slack])
         forces = self.matrix_sizes @ np.abs(point) + np.abs(form.linear) + self.column_sizes @ np.abs(pulls)
         levels = self.normal_sizes @ np.abs(point) + np.abs(form.limit)
+        held = self.dual[self.free]
         errors = [
             np.abs(self.imbalance) / (form.energy + LARGE_TERMS * forces),
             np.abs(self.excess) / (1 + LARGE_TERMS * levels),
-            np.minimum(flatness * self.slack, self.dual[self.free]),
+            np.minimum(np.clip(held, flatness, 1.0) * self.slack, held),
         ]
         return float(np.concatenate(errors).max())
 

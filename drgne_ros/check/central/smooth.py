@@ -15,7 +15,7 @@ from drgne_ros.game.errors import CostError
 from drgne_ros.game.values import Array
 
 STEPS = 60
-EDGE = 1e-10  # of a length: the steps stay this far inside the bounds, on which a logarithm or a root has no gradient
+EDGE = 1e-11  # of a length: the steps stay this far inside the bounds, on which a logarithm or a root has no gradient
 LEAST_DAMPING = 1e-9
 SHARES = (1.0, 0.99, *(0.5**halvings for halvings in range(1, 40)))  # of Newton's step, as the line search tries them
 
