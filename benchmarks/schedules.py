@@ -1,4 +1,4 @@
-"""A thousand schedules of loss, delay, repetition, reordering and restarts, on a simulated clock."""
+"""A thousand schedules of loss, delay, repetition, reordering and restarts in a closed game, on a simulated clock."""
 
 from __future__ import annotations
 

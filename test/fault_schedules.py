@@ -1,4 +1,4 @@
-"""Seeded schedules of faults for the protocol, and what must hold after each."""
+"""Seeded schedules of faults for a closed game, and what must hold after each."""
 
 import random
 from functools import cache, partial
@@ -16,6 +16,7 @@ GAMES = (
     lambda: load(PROBLEMS / "nashopt_readme_equality.yaml"),
     lambda: cournot(5, 3, seed=1),
     lambda: cournot(4, 2, seed=2).with_settings({"method": "full"}),
+    lambda: load(PROBLEMS / "fk_a11.yaml").with_settings({"steps": "paper"}),
 )
 
 
@@ -27,9 +28,9 @@ def clean(index, arbitrators):
     return game, list(network.parts.values()), network.result()
 
 
-def has_reached(network, key, step):
+def has_reached(network, key, iteration):
     node = network.nodes.get(key)
-    return key in network.left or (node is not None and (node.awaited >= step or node.ending is not None))
+    return key in network.left or (node is not None and (node.iteration >= iteration or node.ending is not None))
 
 
 def try_schedule(seed):
@@ -43,14 +44,14 @@ def try_schedule(seed):
         repeat=draw.choice([0, 0.2]),
         straggle=draw.choice([0, 0.05]),
     )
-    network = Network(
-        players, faults, seed, starts={part.player.name: draw.choice([0, draw.random()]) for part in players}
-    )
+    starts = {part.player.name: draw.choice([0, draw.random()]) for part in players}
+    network = Network(players, faults, seed, starts=starts, frame=draw.choice([500, 1200]))
     restarts = draw.choice([0, 0, 1, 3])
-    for _ in range(restarts):  # at some step of the run, from the very first to the ending
-        step = draw.choice([0, 1, 2, draw.randrange(2 * expected.iterations), 2 * expected.iterations_run - 1])
-        key = draw.choice(list(network.peers))
-        network.run(600, partial(has_reached, network, key, step))
+    for _ in range(restarts):  # at some point of the run, from the election to the ending
+        iteration = draw.choice([0, 1, 2, draw.randrange(expected.iterations), expected.iterations_run])
+        key = draw.choice(network.addresses)
+        network.run_until(partial(has_reached, network, key, iteration))
+        network.wait(draw.choice([0, 0, 0.05]))
         network.restart(key, draw.choice([0, 0.01, 1.5]))
     if not network.run(3000):
         return "deadlock", bool(restarts), False

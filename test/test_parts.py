@@ -11,10 +11,10 @@ import yaml
 from drgne_ros import api
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
+from drgne_ros.planning import plan
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.part_file import part_from_data, part_to_data
 from drgne_ros.scenario.parts import require_one_game, split
-from drgne_ros.splitting.planning import plan
 from simulation import Network
 
 GUIDE = Path(__file__).resolve().parents[1] / "docs" / "parts.md"
@@ -66,22 +66,21 @@ def secretive(method, slope=False, python=False):
         "price": {"offset": [-1], "slope": [0.25 * slope]},
         "players": [{"name": "a", **first}, {"name": "b", **plain}, {"name": "far_away", "size": 2, **secrets}],
         "graph": {"kind": "path"},
-        "solver": {"method": method},
+        "solver": {"steps": "paper"} if method == "paper" else {"method": method},
     }
 
 
 @pytest.mark.parametrize("python", [False, True])
 @pytest.mark.parametrize("slope", [False, True])
-@pytest.mark.parametrize("method", ["aggregative", "full"])
+@pytest.mark.parametrize("method", ["sparse", "aggregative", "full", "paper"])
 def test_a_part_holds_of_other_players_only_what_the_guide_states(method, slope, python):
     game = secretive(method, slope, python)
     part = written(game)[0]
     assert part["player"]["name"] == "a"
-    public = {"name", "count", "depth", "method", "shared", "price", "tuning"}
-    if method == "full":
-        public |= {"sizes", *["trades"] * slope, *["bounds"] * python}
+    public = {"name", "count", "method", "shared", "price"}
+    if method == "paper":
+        public |= {"sizes", "rho_mu", *["trades"] * slope, *["bounds"] * python}
         assert part["public"]["sizes"] == [["a", 1], ["b", 1], ["far_away", 2]]
-        assert len(part["public"]["tuning"].pop("stiffness")) == 4
     assert set(part["public"]) == public
     for stated in ("sizes", "trades", "bounds"):
         part["public"].pop(stated, None)
@@ -90,25 +89,27 @@ def test_a_part_holds_of_other_players_only_what_the_guide_states(method, slope,
     assert not [secret for secret in [*secrets, "far_away"] if secret in json.dumps(part)]
 
 
-@pytest.mark.parametrize("method", ["aggregative", "full"])
+@pytest.mark.parametrize("method", ["sparse", "aggregative", "full", "paper"])
 def test_a_part_survives_its_file_and_a_second_split_fits_the_first(method):
     game = secretive(method, slope=True)
     assert written(game) == written(copy.deepcopy(game))
     assert [part_to_data(part_from_data(data)) for data in written(game)] == written(game)
 
 
-def test_the_guides_parts_need_no_tuning_and_give_the_guides_answer():
-    assert all("tuning" not in data["public"] for data in street())
+def test_the_guides_parts_need_no_tree_and_no_tuning_and_give_the_guides_answer():
+    assert all(set(data["public"]) == {"name", "shared"} and set(data["place"]) == {"edges"} for data in street())
     result = outcome(street())
     assert result.converged
     found = [*result.decisions["bakery"], *result.decisions["laundry"], *result.multiplier]
     assert found == pytest.approx([6, 4, 2], abs=1e-4)
 
 
-def test_parts_by_hand_for_the_full_method_need_only_the_sizes_as_well():
+@pytest.mark.parametrize("paper", [False, True])
+def test_parts_by_hand_may_be_coupled_and_only_algorithm_2_needs_the_sizes(paper):
     bakery, laundry = files = street()
-    for data in files:
-        data["public"].update(method="full", sizes=[["bakery", 1], ["laundry", 1]])
+    for data in files * paper:
+        data["public"].update(sizes=[["bakery", 1], ["laundry", 1]])
+        data["solver"] = {"steps": "paper"}
     bakery["player"]["cost"]["coupling"] = {"laundry": [[0.5]]}
     game = Game([bakery["player"], laundry["player"]], shared={"upper": [10]}, graph={"kind": "path"})
     result = outcome(files)
@@ -117,11 +118,11 @@ def test_parts_by_hand_for_the_full_method_need_only_the_sizes_as_well():
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("cournot", "aggregative"), ("cournot", "full"), ("harker", "full"), ("fk_a13_river_basin", "auto")],
+    [("cournot", "aggregative"), ("cournot", "full"), ("harker", "auto"), ("fk_a13_river_basin", "auto")],
 )
 def test_a_skeleton_that_each_owner_fills_in_converges(problems, name, method):
     game = cournot(5, 4) if name == "cournot" else api.load(problems / f"{name}.yaml")
-    skeleton = game.with_settings({"method": plan(game).terms.method if method == "auto" else method}).to_data()
+    skeleton = game.with_settings({"method": method}).to_data()
     costs = [player.pop("cost") for player in skeleton["players"]]
     files = written(skeleton)
     for data, cost in zip(files, costs, strict=True):
@@ -144,7 +145,6 @@ def changed(data, path, value):
         ("public.shared.upper", [11], r"has other settings: shared is .*10.* here and .*11.* there"),
         ("id", "avenue", "belongs to a different game: id is 'street' here and 'avenue' there"),
         ("place.edges", [["laundry", "bakery"]], r"one has the edge \['bakery', 'laundry'\], and two does not"),
-        ("place", {"edges": [["bakery", "laundry"]]}, "disagree on whether 'bakery' is the parent of 'laundry'"),
     ],
 )
 def test_parts_that_disagree_are_refused_with_the_difference(path, value, complaint):
@@ -164,15 +164,31 @@ def test_parts_that_disagree_are_refused_with_the_difference(path, value, compla
         ({"parent": "laundry"}, {"parent": "bakery"}),
     ],
 )
-def test_devices_whose_tree_is_broken_say_so(places, arbitrators):
+def test_the_first_releases_tree_and_tuning_are_read_and_not_needed(places, arbitrators):
     files = street()
     for data, place in zip(files, places, strict=True):
         data.update(place={"edges": [["bakery", "laundry"]], **place}, solver={"arbitrators": arbitrators})
-    result = outcome(files)
-    assert result.status == "diverged" and "tree" in result.message
+        data["public"].update(count=2, depth=1, method="aggregative", tuning={"rows": [0.5]})
+    assert outcome(files).converged
 
 
-@pytest.mark.parametrize(("arbitrators", "status"), [("nodes", "timeout"), ("folded", "diverged")])
+@pytest.mark.parametrize(
+    ("path", "value", "complaint"),
+    [
+        ("public.count", 3, "public.count is 3, but the edges join 2 players"),
+        ("player.cost.coupling", {"dairy": [[1]]}, "cost.coupling.dairy: no player has this name"),
+    ],
+)
+def test_what_only_the_elected_player_can_see_is_refused_by_all(path, value, complaint):
+    files = street()
+    for data in files:
+        changed(data, path, value)
+    network = Network([part_from_data(data) for data in files])
+    assert network.run(5)
+    assert all(node.ending.status == "refused" and complaint in node.ending.note for node in network.left.values())
+
+
+@pytest.mark.parametrize(("arbitrators", "status"), [("nodes", "timeout"), ("folded", "refused")])
 def test_devices_that_disagree_on_an_edges_direction_do_not_converge(arbitrators, status):
     files = street()
     files[0]["place"]["edges"], files[1]["place"]["edges"] = [["bakery", "laundry"]], [["laundry", "bakery"]]
@@ -192,10 +208,10 @@ def test_devices_need_not_agree_on_rate_and_timeout():
     ("path", "value", "complaint"),
     [
         ("place.edges", [["laundry", "dairy"]], "place.edges: list each edge at 'bakery' once"),
-        ("place.parent", "dairy", "parent and children must be different neighbours"),
-        ("public.method", "full", "public.sizes: expected"),
-        ("public.tuning.rows", [0], "public.tuning.rows: must be above 0"),
-        ("player.cost.coupling", {"laundry": [[1]]}, "set method: full"),
+        ("place.edges", [], "this player has no edge"),
+        ("place.neighbours", ["laundry"], "place.neighbours: belongs to an open game"),
+        ("solver.steps", "paper", "public.sizes: Algorithm 2 needs"),
+        ("public.method", "dense", "public.method"),
         ("player.uses", [[1], [1]], "player 'bakery': uses"),
     ],
 )
@@ -203,6 +219,18 @@ def test_a_faulty_part_is_refused_with_its_field(path, value, complaint):
     data = street()[0]
     changed(data, path, value)
     with pytest.raises(GameError, match=complaint):
+        part_from_data(data)
+
+
+def test_a_part_cannot_be_turned_to_algorithm_2():
+    with pytest.raises(GameError, match=r"solver\.rho_z: is fixed for a part"):
+        part_from_data(street()[0], {"rho_z": 2})
+
+
+def test_the_aggregative_method_refuses_a_coupling():
+    data = street()[0]
+    data["public"]["method"], data["player"]["cost"]["coupling"] = "aggregative", {"laundry": [[1]]}
+    with pytest.raises(GameError, match="set method: full"):
         part_from_data(data)
 
 

@@ -89,17 +89,12 @@ class Backlog:
         at = bisect.bisect_right([each.label.cycle for each in self._waiting], change.cycle)
         before = self._waiting[at - 1] if at else self._due
         values = change.values(before.player, self.sizes)
-        if self.sizes is None and not trusted:
+        if self.sizes is None and not trusted and self._part.founder is None:
             self._require_known_partners(before.player, change.names)
         label = Label(change.stamp, change.id, change.cycle) if labelled else before.label
         versions = [_Version(label, values, applied(self._part, before.player, values, self.sizes))]
         for later in self._waiting[at:]:
-            try:
-                versions.append(replace(later, player=applied(self._part, versions[-1].player, later.values, None)))
-            except GameError as error:
-                raise GameError(
-                    f"it does not fit the change that waits for cycle {later.label.cycle}: {error}"
-                ) from None
+            versions.append(self._rebased(later, versions[-1].player))
         if waits:
             self._require_room(versions[0].player)
             self._waiting[at:] = [replace(versions[0], values=copy.deepcopy(values)), *versions[1:]]
@@ -107,6 +102,12 @@ class Backlog:
             self._make_due(versions[0])
             self._waiting, self.has_news = versions[1:], True
         self._last_id, self.reached = change.id or self._last_id, max(self.reached, change.cycle)
+
+    def _rebased(self, version: _Version, player: Player) -> _Version:
+        try:
+            return replace(version, player=applied(self._part, player, version.values, None))
+        except GameError as error:
+            raise GameError(f"it does not fit the change that waits for cycle {version.label.cycle}: {error}") from None
 
     def _require_known_partners(self, player: Player, names: list[str]) -> None:
         for name in names:

@@ -61,6 +61,8 @@ class Election:
 def seats_for(terms: Terms, entries: Sequence[Entry]) -> Seats:
     """Return everybody's places, or the reason why these players do not make a game."""
     last_round, cycle = max(entry.round for entry in entries), max(entry.cycle for entry in entries)
+    if any(0 < entry.void == last_round for entry in entries):
+        last_round -= 1
     try:
         _require_one_graph(terms, entries)
         edges = sorted({edge for entry in entries for edge in entry.edges})

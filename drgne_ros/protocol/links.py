@@ -17,7 +17,8 @@ from drgne_ros.protocol.sealing import Flaw, Key, seal, unseal
 
 HEARTBEAT = 0.5  # seconds, at most
 _BEATS = 6  # in a timeout, at least
-_OVERDUE = 2.5  # heartbeats without an echo, which takes up to two; then the node asks four times as often
+_OVERDUE = 2.5  # heartbeats without an echo, which takes up to two
+_HURRY = 4  # a node asks so much more often while it chooses between two starts, or a short timeout runs out
 _BACKOFF = 1.3  # of the greetings to a peer that has not answered yet
 _SMALLEST_PIECE = 400  # bytes, however many peers a frame answers
 
@@ -133,7 +134,7 @@ class Links:
         self._send(NO_SEGMENT._replace(body=aside), 0, False, now)
 
     def tick(self, now: float, timeout: float, resend: bool) -> None:
-        """Drop the peers that have been silent for `timeout`, repeat what may be lost, and show that this node lives."""
+        """Drop the peers that are silent for `timeout`, repeat what may be lost, and show that this node lives."""
         beat = min(HEARTBEAT, timeout / _BEATS)
         wait, urgent = beat, False
         for source, peer in self.peers.items():
@@ -142,8 +143,10 @@ class Links:
             self.changed |= peer.link is not before
             if peer.link is None and (source != self._address or peer.callers) and not peer.displaces:
                 wait, urgent = min(wait, self._greeting), True
-            if peer.callers or (before and now - peer.answered_at > _OVERDUE * beat):
-                wait, urgent = min(wait, beat / 4), True
+            if peer.callers:
+                wait, urgent = min(wait, beat / _HURRY), True
+            elif before and now - peer.answered_at > _OVERDUE * beat:
+                wait, urgent = min(wait, timeout / _BEATS / _HURRY), True
         self._release(now)
         self.flush(now)
         for sequence, segment in self.writer.overdue(now, beat) if resend else ():

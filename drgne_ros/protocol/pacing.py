@@ -9,7 +9,7 @@ _MOST_DOUBLINGS = 30
 
 
 class Pacing:
-    """A round that is late is given up for newer data. Each such round doubles the next one's time, so that one ends."""
+    """A late round is given up for newer data. Each such round doubles the next one's time, so that one ends."""
 
     def __init__(self) -> None:
         self.not_before = 0.0

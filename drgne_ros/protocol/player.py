@@ -123,15 +123,15 @@ class PlayerEndpoint(Rounds):
     def _own_report(self, neighbours: dict[str, int]) -> Gather:
         self._notices += [Unkept(self._unkept), *self._witness.reminders(neighbours)] * self.live
         card = self._memory.card(self._backlog.player)
-        return Gather((Entry(card, self.part.edges, self.round, self._backlog.cycle, self.live),), ())
+        return Gather((Entry(card, self.part.edges, self.round, self._backlog.cycle, self.live, self._void),), ())
 
     def _seats_for(self, gather: Gather) -> Seats:
         return seats_for(self.terms, gather.entries)
 
     def _seated(self, charter: Charter, place: Place | None, now: float) -> None:
-        if self.live and charter.round and not self.round:
-            self._provenance.rejoined()
         if self.part.founder is None:
+            if self.live and charter.round and not self.round:
+                self._provenance.rejoined()
             self._links.seniority = Seniority.SEATED
         super()._seated(charter, place, now)
 

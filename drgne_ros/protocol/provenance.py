@@ -30,7 +30,7 @@ class Found:
 
 
 def updatable(player: Player) -> list[str]:
-    """Return the fields that a user can give again with an `Update`: those to name when it is not known which are lost."""
+    """Return the fields that an `Update` can give again: those to name when it is not known which are lost."""
     rows = ["rows.lower", "rows.upper"] * bool(player.model.rows.shape[0])
     return ["cost.linear", "lower", "upper", *rows, *["background"] * bool(len(player.model.background))]
 

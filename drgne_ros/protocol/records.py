@@ -51,6 +51,7 @@ class Entry:
     round: int  # the last that it has begun
     cycle: int
     live: bool
+    void: int = 0  # a round that it has left before its first step, and whose number is therefore free
     holding: Holding | None = None
 
 

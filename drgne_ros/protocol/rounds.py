@@ -39,6 +39,7 @@ class Rounds(Voter):
         self._place: Place | None = None
         self._agenda: Agenda | None = None
         self._round: Round | None = None
+        self._void = 0  # a round that could not begin, since its card had grown
         self._wanted = self._cycle = 0  # the round that it asks for, and the cycle of the last call
 
     @property
@@ -67,7 +68,7 @@ class Rounds(Voter):
 
     def _seated(self, charter: Charter, place: Place | None, now: float) -> None:
         self.round, self._round, self._wanted = charter.round, None, charter.round + 1
-        self._cycle = charter.cycle
+        self._cycle, self._void = charter.cycle, 0
         if place is None:
             self._set_ending(Ending(REFUSED, charter.refusal) if charter.refusal else None, now)
             return
@@ -110,6 +111,7 @@ class Rounds(Voter):
         terms, player = self._cast(call, self._backlog.begin(call.cycle), now)
         self._round = None
         if self._memory.card(self._backlog.player) != self._election.entry.card:
+            self._void = call.round
             self._call_epoch(now)
             return
         self.round, self._cycle = call.round, call.cycle
@@ -176,6 +178,7 @@ class Rounds(Voter):
             self._post(post)
         running.outbox.clear()
         if running.outgrown:
+            self._void = 0 if running.iteration else self.round
             self._call_epoch(now)
         elif (ending := running.ending) is not None:
             multiplier = None if ending.multiplier is None else np.nan_to_num(ending.multiplier)

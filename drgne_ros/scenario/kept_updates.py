@@ -26,7 +26,7 @@ _LACKS = ".lacks."  # an empty file with this and a field's name says that the f
 
 
 class KeptUpdates:
-    """One file for each game and player. Beside each changed field it keeps a hash of the value in the player's file."""
+    """One file for each game and player. With each changed field it keeps a hash of what the player's file said."""
 
     def __init__(self, folder: StateFolder, player: Player) -> None:
         self._folder, self._player = folder, player

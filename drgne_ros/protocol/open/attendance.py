@@ -99,20 +99,20 @@ class Attendance(PlayerEndpoint):
             self._step_away(f"its name is taken: {self._doubled(self.name)}", now + timeout, now)
         if self._reason and now >= self._away_until:
             self._reason, self._started_at, self._relink_by = "", now, now
-        for name in self._silent_sources(now, timeout):
-            self._heard.shun(name, now + timeout)
+        self._heard.answered(self._neighbours(), super().silent(now, timeout))
         self._has_news |= self._heard.review(now, timeout, choosing=now - self._started_at >= LISTEN)
         if not self._reason:
             self._mend(now)
         self._announce_self(now)
 
-    def _silent_sources(self, now: float, timeout: float) -> list[str]:
-        return [str(name) for name, peer in self._links.peers.items() if now - peer.answered_at > timeout]
+    def silent(self, now: float, seconds: float) -> list[str]:
+        """Leave out those that the graph has been mended around."""
+        return [name for name in super().silent(now, seconds) if name not in self._heard.deaf]
 
     def _mend(self, now: float) -> None:
         """Follow the wishes. An edge that is no longer wanted stays until the new ones are up."""
         linked, wanted = self._links.linked(), self._heard.wanted
-        complete = all(name in linked or name == self.name for name in wanted)
+        complete = all(name in linked or name == self.name for name in wanted - self._heard.deaf)
         bridging = set() if complete else self._heard.names.intersection(linked)
         self._listen_to(tuple(sorted(wanted | bridging)), now)
         self._follow_links(now)

@@ -1,4 +1,4 @@
-"""A member of an open game as its user sees it: it founds or joins, leaves, releases others, and says how things stand."""
+"""A member of an open game as its user sees it: it founds or joins, leaves, releases others, and reports."""
 
 from __future__ import annotations
 
@@ -61,16 +61,20 @@ class MemberEndpoint(Holder):
         super()._review_links(now)
 
     def _wake(self, now: float) -> None:
-        """Go on alone, once nobody has been found who could know better."""
+        """Go on from its own knowledge, once nobody is left to be found who could know better."""
         escrow, waited, timeout = self._escrow, now - self._started_at, self.settings.timeout
-        if escrow.holds and waited >= max(timeout, LISTEN):
+        if waited < LISTEN or self._admissions is None:
+            return
+        site = self._admissions.site
+        here = {*site.idle, *(member.name for member in site.roster if member.holds)}.difference(site.absent)
+        others = site.missing or not here.issuperset(self._heard.founded) or now - self._rival_at < timeout
+        founds = self.name == self.part.founder and escrow.deed.may_found and not (site.roster or self._heard.founded)
+        if founds and not others and not self._stored(escrow.found(self.terms.shared.upper), now):
+            return
+        if escrow.holds and (waited >= timeout or not others):
             self._awake = True
             self._stored(True, now)
             self._call_epoch(now)
-        elif self.name == self.part.founder and escrow.deed.may_found and self._admissions is not None:
-            exists = self._admissions.site.roster or self._heard.hears_founded or now - self._rival_at < timeout
-            if waited >= LISTEN and not exists and self._stored(escrow.found(self.terms.shared.upper), now):
-                self._call_epoch(now)
 
     def leave(self, now: float) -> None:
         """Publish a zero allowance, and begin to hand back what was held. A duty to export takes a round first."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Collection
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from drgne_ros.game.values import Array
 from drgne_ros.protocol.open.announcements import Beacon
@@ -25,7 +25,7 @@ def ring_neighbours(name: str, others: Collection[str]) -> set[str]:
     """Return the names next to this one on each ring."""
     found = set()
     for ring in range(_RINGS if others else 0):
-        order = sorted([name, *others], key=lambda each, ring=ring: _seat(ring, each))  # type: ignore[misc]
+        order = sorted([name, *others], key=partial(_seat, ring))
         at = order.index(name)
         found.update((order[at - 1], order[(at + 1) % len(order)]))
     return found
@@ -40,7 +40,7 @@ class Neighbourhood:
         self.wanted: frozenset[str] = frozenset()  # its wishes, and those who wish for it
         self.allowances: dict[str, Array] = {}
         self._heard: dict[int, tuple[Beacon, float]] = {}  # by boot
-        self._shunned: dict[str, float] = {}  # heard, but no link came of it: until when to pass it over
+        self.deaf: frozenset[str] = frozenset()  # it goes on trying these, and takes the next on the ring as well
         self._stale = self._choosing = False
 
     def __len__(self) -> int:
@@ -52,9 +52,9 @@ class Neighbourhood:
         return {beacon.name for beacon, _ in self._heard.values()}
 
     @property
-    def hears_founded(self) -> bool:
-        """Whether a device that may yet be linked with knows a roster."""
-        return any(beacon.founded and beacon.name not in self._shunned for beacon, _ in self._heard.values())
+    def founded(self) -> set[str]:
+        """The names of those who know a roster, and may yet be linked with."""
+        return {beacon.name for beacon, _ in self._heard.values() if beacon.founded} - self.deaf
 
     def hear(self, boot: int, beacon: Beacon, now: float) -> bool:
         """Take a beacon. Return whether its sender is new."""
@@ -64,13 +64,14 @@ class Neighbourhood:
         if beacon.founded:
             self.allowances[beacon.name] = beacon.allowance
         if before is None and beacon.present:
-            self._shunned.pop(beacon.name, None)
+            self.deaf -= {beacon.name}
         self._stale |= (before is not None) != beacon.present or (before is not None and before.wishes != beacon.wishes)
         return before is None and beacon.present
 
-    def shun(self, name: str, until: float) -> None:
-        """Pass over a name for a while: it is heard, but does not answer."""
-        self._shunned[name], self._stale = until, True
+    def answered(self, linked: Collection[str], silent: Collection[str]) -> None:
+        """Note who answers, and who is heard but has not answered for too long."""
+        deaf = self.deaf.union(silent).difference(linked)
+        self.deaf, self._stale = deaf, self._stale or deaf != self.deaf
 
     def forget_allowances(self, but: Collection[str]) -> None:
         """Keep only what is known of these names, and of those that are heard."""
@@ -85,16 +86,15 @@ class Neighbourhood:
         while self._heard and now - next(iter(self._heard.values()))[1] > timeout:  # the oldest comes first
             del self._heard[next(iter(self._heard))]
             self._stale = True
-        for name in [name for name, until in self._shunned.items() if until <= now]:
-            del self._shunned[name]
-            self._stale = True
         if not self._stale and choosing == self._choosing:
             return False
         self._stale, self._choosing, before = False, choosing, self.wishes
+        self.deaf &= self.names
         usable = [beacon for beacon, _ in self._heard.values() if self._may_link(beacon)]
         if self._reach is None:
             on_rings = {beacon.name for beacon in usable if beacon.reach is None and choosing}
-            self.wishes = tuple(sorted(ring_neighbours(self._name, on_rings)))
+            chosen = ring_neighbours(self._name, on_rings) | ring_neighbours(self._name, on_rings - self.deaf)
+            self.wishes = tuple(sorted(chosen))
         else:
             self.wishes = tuple(sorted({beacon.name for beacon in usable}))
         twin = self.names & {self._name}  # a link with a second copy decides which one stays
@@ -104,7 +104,7 @@ class Neighbourhood:
     def _may_link(self, beacon: Beacon) -> bool:
         in_reach = self._reach is None or beacon.name in self._reach
         reaches = beacon.reach is None or self._name in beacon.reach
-        return in_reach and reaches and beacon.name != self._name and beacon.name not in self._shunned
+        return in_reach and reaches and beacon.name != self._name
 
     def excuse(self, seconds: float) -> None:
         """Do not count as silence a time in which this member could not listen."""

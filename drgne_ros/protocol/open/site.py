@@ -57,7 +57,7 @@ def _site(limit: Array, gather: Gather, present: Sequence[tuple[str, Holding]]) 
         tuple(sorted(newcomers)),
         tuple(absent),
         _budget(limit, holders) if absent or not gather.roster else limit,
-        bool(gather.roster) and (not absent or not holders or any(holding.awake for holding in holders)),
+        bool(gather.roster) and (not holders or any(holding.awake for holding in holders)),
         tuple(sorted(name for name, holding in present if holding.leaving or holding.identity not in members)),
         tuple(holding.boot for name, holding in present if first[name] != holding.boot),
     )
