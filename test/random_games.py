@@ -47,6 +47,12 @@ def random_game(seed):
     return Game.from_data(_Draw(seed).scenario())
 
 
+def natural_units(seed):
+    """Return the length, the cost and the rows' units in which the game of this seed has numbers near 1."""
+    draw = _Draw(seed)
+    return draw.length, draw.money, draw.row_units
+
+
 class _Draw:
     def __init__(self, seed):
         self.seed = seed

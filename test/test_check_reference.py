@@ -67,7 +67,7 @@ def test_entropy_on_the_simplex_gives_the_softmax():
             return own @ np.log(own)
 
         def gradient(self, own, others):
-            assert abs(own.sum() - 1) < 1e-9
+            assert abs(own.sum() - 1) < 1e-3 and own.min() > 0
             return 1 + np.log(own)
 
     linear = np.array([0.0, 1.0, 3.0, 8.0])

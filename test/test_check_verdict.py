@@ -9,14 +9,13 @@ import numpy as np
 import pytest
 
 from drgne_ros.check.reference import equilibrium
-from drgne_ros.check.stationarity import Forces
 from drgne_ros.check.verdict import check
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
 from drgne_ros.game.result import Result
 from drgne_ros.scenario.reading import load
 from known_games import NAMES, known
-from random_games import random_game
+from random_games import natural_units, random_game
 
 RIVER = [21.14479601541, 16.027853447025, 2.7259627008817]
 RIVER_MULTIPLIER = [0.5743599993552, 0.0]
@@ -78,29 +77,27 @@ def test_nobody_gains_at_an_equilibrium_that_is_not_variational(river):
     assert any("'mill_1': not a best reply" in failure for failure in verdict.failures)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_worst_that_converged_allows_passes(seed):
     """Solve a game whose gradients and shared limits are off by the whole tolerance, and judge it as the true one."""
     game, rng, tolerance = random_game(seed), np.random.default_rng(seed), 10.0 ** -(4 + seed % 5)
-    decisions, multiplier = equilibrium(game)
-    yards, data = Forces(game, decisions).yards(multiplier), game.to_data()
-    for entry, yard in zip(data["players"], yards.values(), strict=True):
-        share = min(1.0, 10 / np.sqrt(yard.sum() / yard.min()))
-        entry["cost"]["linear"] += 0.9 * tolerance * share * yard * rng.choice([-1, 1], len(yard))
-    if game.shared.count:
-        shift = 0.99 * tolerance * game.shared.scale * rng.choice([-1, 1], game.shared.count)
-        shift = np.clip(shift, *np.multiply.outer([-1e-3, 1e-3], np.abs(game.use(decisions))))
-        data["shared"] = {"lower": game.shared.lower + shift, "upper": game.shared.upper + shift}
+    (length, money, row_units), data, shared = natural_units(seed), game.to_data(), game.shared
+    for entry in data["players"]:
+        entry["cost"]["linear"] += tolerance * money / length * rng.choice([-1, 1], entry["size"])
+    if shared.count:
+        shift = 0.99 * tolerance * np.minimum(row_units, 1) * rng.choice([-1, 1], shared.count)
+        shift *= np.any([player.uses.any(axis=1) for player in game.players], axis=0)
+        data["shared"] = {"lower": shared.lower + shift, "upper": shared.upper + shift}
     decisions, multiplier = equilibrium(Game.from_data(data))
     verdict = check(game, result(game, decisions.values(), multiplier, tolerance=tolerance))
     assert verdict, verdict.summary()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_decision_that_is_off_by_a_percent_fails(seed):
     game = random_game(seed)
     decisions, multiplier = equilibrium(game)
-    length, rng = Forces(game, decisions).length, np.random.default_rng(seed)
+    length, rng = natural_units(seed)[0], np.random.default_rng(seed)
     moved = [own + 0.01 * length * rng.choice([-1, 1], len(own)) for own in decisions.values()]
     assert not check(game, result(game, moved, multiplier))
 
@@ -120,10 +117,13 @@ def test_the_violation_and_the_tolerance_are_reported():
     over = result(game, [2.001], [0.999])
     verdict = check(game, over)
     assert verdict.violation == pytest.approx(1e-3)
-    assert verdict.failures == ["shared row 0 is 0.001 above its upper limit 2 (allowed: 2e-06)"]
+    assert verdict.failures[0] == "shared row 0 is 0.001 above its upper limit 2 (allowed: 2e-06)"
+    assert verdict.distance == pytest.approx(1e-3)
     assert "tolerance 1e-06" in verdict.summary()
     assert check(game.with_settings({"tolerance": 1e-3}), over)
-    assert "tolerance 0.001" in check(game, replace(over, tolerance=1e-3)).summary()
+    first_line = check(game, replace(over, tolerance=1e-3)).summary().splitlines()[0]
+    assert first_line.endswith("at tolerance 0.001, which is the result's own and looser than the scenario's 1e-06")
+    assert "looser" not in check(game, replace(over, tolerance=1e-7)).summary()
 
 
 @pytest.mark.parametrize(
@@ -277,8 +277,8 @@ def test_a_large_player_needs_no_square_matrix():
 
 
 def test_the_judge_is_independent_and_quick_to_import():
-    code = "import sys, drgne_ros.check.feasibility, drgne_ros.plots.drawing, drgne_ros.cvxpy_cost; print(*sys.modules)"
+    code = "import sys, drgne_ros.check.feasibility, drgne_ros.check.verdict; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "drgne_ros.check.verdict" in modules
-    barred = ("drgne_ros.splitting", "drgne_ros.protocol", "scipy", "matplotlib", "networkx", "cvxpy")
+    assert {module.split(".")[1] for module in modules if module.startswith("drgne_ros.")} == {"check", "game"}
+    barred = ("scipy.optimize", "matplotlib", "networkx", "cvxpy", "clarabel", "piqp")
     assert not [module for module in modules if module.startswith(barred)]

@@ -50,4 +50,6 @@ def _described(stack: Stack, found: Conflict) -> str:
     if len(labels) == 1:
         return f"{opening}{labels[0]} cannot be met within {where}: it is missed by at least {found.miss:.4g}"
     listed = f"{', '.join(labels[:-1])} and {labels[-1]}"
-    return f"{opening}{listed} cannot be met together within {where}: one of them is missed by at least {found.miss:.4g}"
+    return (
+        f"{opening}{listed} cannot be met together within {where}: one of them is missed by at least {found.miss:.4g}"
+    )

@@ -35,7 +35,9 @@ def gains(stack: Stack, point: Array, multiplier: Array, scales: Scales) -> dict
     return {name: found[name] for name in stack.names}
 
 
-def _gains(whole: Stack, players: Sequence[Player], point: Array, multiplier: Array, scales: Scales) -> dict[str, float]:
+def _gains(
+    whole: Stack, players: Sequence[Player], point: Array, multiplier: Array, scales: Scales
+) -> dict[str, float]:
     """Solve some players' separate problems side by side, in one program."""
     stack = whole if len(players) == len(whole.names) else Stack(whole.game, players)
     columns, decisions = whole.columns(players), whole.split(point)

@@ -158,5 +158,8 @@ def _eased(stack: Stack, levels: Levels, multiplier: Array) -> Stack | None:
     equal = stack.rows_lower == stack.rows_upper
     lower = (np.abs(level - stack.rows_lower) <= leeway) & (equal | (level < stack.rows_lower) | ~(pushes >= 0))
     upper = (np.abs(level - stack.rows_upper) <= leeway) & (equal | (level > stack.rows_upper) | ~(pushes <= 0))
-    eased.rows_lower, eased.rows_upper = np.where(lower, level, stack.rows_lower), np.where(upper, level, stack.rows_upper)
+    eased.rows_lower, eased.rows_upper = (
+        np.where(lower, level, stack.rows_lower),
+        np.where(upper, level, stack.rows_upper),
+    )
     return eased if (lower | upper).any() else None

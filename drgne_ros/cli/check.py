@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
-from drgne_ros import api
-from drgne_ros import inputs
+from drgne_ros import api, inputs
 from drgne_ros.game.errors import GameError, printable
 from drgne_ros.game.game import Game
 from drgne_ros.nodes.plan import merged

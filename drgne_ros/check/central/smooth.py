@@ -34,18 +34,20 @@ def solve(program: Program, costs: PythonCosts, scales: Scales, accuracy: float,
     gradient, damping, least = costs.gradient(origin + step), LEAST_DAMPING, 0.0
     for _ in range(STEPS):
         slope = costs.jacobian(origin + step, scales.length) + diagonal(damping * scales.stiffness * costs.is_smooth)
-        local = scales._replace(force=scales.force + np.abs(slope.diagonal()) * scales.length)
         model = program.plus(slope, step, gradient)
         target = interior.solve(model, scales, accuracy, flatness)
         move = target.step - step
-        change = np.linalg.norm((model.gradient_at(target.step) - model.gradient_at(step)) / local.force)
-        noise = accuracy + ROUNDING * np.max((np.abs(gradient) + abs(slope) @ np.abs(origin + step)) / local.force)
+        # A variable that stays on its margin is held there whatever its gradient, which is steep and ill known.
+        stays = (np.abs(move) < margins / 2) & (np.minimum(step - program.lower, program.upper - step) < margins / 2)
+        force = scales.force + stays * np.abs(slope.diagonal()) * scales.length
+        change = np.linalg.norm((model.gradient_at(target.step) - model.gradient_at(step)) / force)
+        noise = accuracy + ROUNDING * np.max((np.abs(gradient) + abs(slope) @ np.abs(origin + step)) / force)
         for share in SHARES:
             try:
                 reached = costs.gradient(origin + (step + share * move))
             except CostError:
                 continue
-            miss = (reached - gradient - share * (slope @ move)) / local.force
+            miss = (reached - gradient - share * (slope @ move)) / force
             size, before = float(np.linalg.norm(miss)), least
             if share == 1:
                 least = min(least or size, size)
