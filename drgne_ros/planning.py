@@ -58,7 +58,8 @@ def plan(game: Game) -> Plan:
     if not readers and game.price.slope.min(initial=0.0) >= 0 and not any(each.model.coupling for each in game.players):
         return Plan(terms, "players meet only through the price and the shared rows, and their costs are convex", True)
     return _not_monotone(game, terms, jacobian_of(game)) or Plan(
-        terms, f"the game is monotone{_where(game)}, and the players damp their couplings as much as the run shows they need"
+        terms,
+        f"the game is monotone{_where(game)}, and the players damp their couplings as much as the run shows they need",
     )
 
 

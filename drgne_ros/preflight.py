@@ -24,7 +24,9 @@ def warnings_of(game: Game, chosen: Plan) -> list[str]:
     """Return what the user should know about a plan."""
     found = [*game.graph.notes, *[chosen.basis] * chosen.doubtful]
     if game.settings.asks_for_paper and chosen.terms.paper is None:
-        found.append(f"Algorithm 2 has only the full method, so with method: {chosen.terms.method} its settings are ignored")
+        found.append(
+            f"Algorithm 2 has only the full method, so with method: {chosen.terms.method} its settings are ignored"
+        )
     return found
 
 

@@ -6,9 +6,9 @@ import argparse
 from pathlib import Path
 
 from drgne_ros import inputs
-from drgne_ros.outputs import RECORD, RESULT, SCENARIO, Outputs, made, say
 from drgne_ros.cli.solve import solve_into
 from drgne_ros.game.errors import printable
+from drgne_ros.outputs import RECORD, RESULT, SCENARIO, Outputs, made, say
 from drgne_ros.plots.drawing import draw
 from drgne_ros.plots.record import Record
 from drgne_ros.scenario.reading import load_result

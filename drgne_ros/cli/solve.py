@@ -6,9 +6,9 @@ import argparse
 import time
 
 from drgne_ros import inputs
-from drgne_ros.outputs import Outputs
 from drgne_ros.game.game import Game
 from drgne_ros.nodes.progress import Progress
+from drgne_ros.outputs import Outputs
 from drgne_ros.plots.observer import Observer
 from drgne_ros.preflight import solved
 from drgne_ros.protocol.round.run import Run

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-from drgne_ros.check.feasibility import conflict
 from drgne_ros import inputs
-from drgne_ros.outputs import made, say
+from drgne_ros.check.feasibility import conflict
 from drgne_ros.game.errors import printable
 from drgne_ros.nodes.names import require_distinct
+from drgne_ros.outputs import made, say
 from drgne_ros.preflight import planned
 from drgne_ros.scenario.parts import split, write_parts
 

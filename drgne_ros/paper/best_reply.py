@@ -16,8 +16,8 @@ from drgne_ros.game.terms import Terms
 from drgne_ros.game.values import Array
 from drgne_ros.local.points import middle
 from drgne_ros.local.problems import LocalProblems, SoftRows
-from drgne_ros.local.shown import Showing, View
 from drgne_ros.local.products import quick
+from drgne_ros.local.shown import Showing, View
 
 
 class BestReplies:
@@ -39,7 +39,11 @@ class BestReplies:
         trades = sparse.block_diag([model.trades for model in models], format="csr")
         self._linear = np.concatenate([model.linear for model in models])
         self._linear += trades.T @ np.tile(terms.price.offset, len(players))
-        self._slopes, self._trades, self._trades_transposed = np.tile(slope, len(players)), quick(trades), quick(trades.T)
+        self._slopes, self._trades, self._trades_transposed = (
+            np.tile(slope, len(players)),
+            quick(trades),
+            quick(trades.T),
+        )
         self._all_trades = None if paper.trades is None else quick(paper.trades)
         self._coupling = quick(sparse.block_diag([self._couplings(terms, player) for player in players]))
 
@@ -56,7 +60,9 @@ class BestReplies:
     def _couplings(self, terms: Terms, player: Player) -> Csr:
         assert terms.paper is not None
         size, coupling = player.size, player.model.coupling
-        blocks = [coupling.get(name, Csr((size, width))) for name, width in terms.paper.sizes.items()] if coupling else []
+        blocks = (
+            [coupling.get(name, Csr((size, width))) for name, width in terms.paper.sizes.items()] if coupling else []
+        )
         return sparse.hstack(blocks, format="csr") if blocks else Csr((size, self.variables))
 
     def _shown(self, terms: Terms, players: Sequence[Player]) -> Showing:

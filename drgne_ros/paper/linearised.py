@@ -27,7 +27,9 @@ class TypicalPoint:
         ends = np.cumsum(list(game.sizes.values())).tolist()
         self.slices = {name: slice(end - size, end) for (name, size), end in zip(game.sizes.items(), ends, strict=True)}
         self.sizes = np.concatenate([_typical_sizes(game, player) for player in game.players])
-        self.point = np.concatenate([inner_point(each.model, self.sizes[self.slices[each.name]]) for each in game.players])
+        self.point = np.concatenate(
+            [inner_point(each.model, self.sizes[self.slices[each.name]]) for each in game.players]
+        )
 
     def others(self, player: Player, point: Array) -> Shown:
         """Return what a player's cost sees of stacked decisions."""

@@ -35,7 +35,10 @@ def steps_of(terms: Terms, players: Sequence[Player] = (), degrees: Sequence[flo
     """Return the steps of some players, who have so many edges each, and of all edges."""
     settings, paper = terms.settings, terms.paper
     assert paper is not None
-    rho = paper.rho_mu if settings.rho_mu is None else settings.rho_mu, RHO_Z if settings.rho_z is None else settings.rho_z
+    rho = (
+        paper.rho_mu if settings.rho_mu is None else settings.rho_mu,
+        RHO_Z if settings.rho_z is None else settings.rho_z,
+    )
     taus = []
     for norms, penalty, given in zip(_norms(players), rho, (settings.tau1, settings.tau2), strict=True):
         bound = norms / 2 + (0.5 + penalty) * np.asarray(degrees)  # Lemma 1: 1 / tau must be above this

@@ -31,7 +31,9 @@ def paint(figure: Figure, game: Game, result: Result) -> None:
         return
     nearer = np.where(shared.upper - use < use - shared.lower, shared.upper, shared.lower)
     scale = np.maximum(1.0, np.where(np.isfinite(nearer), np.abs(nearer), 0.0))
-    margin = np.where(np.isnan(shared.tolerance), (result.tolerance or game.settings.tolerance) * scale, shared.tolerance)
+    margin = np.where(
+        np.isnan(shared.tolerance), (result.tolerance or game.settings.tolerance) * scale, shared.tolerance
+    )
     room = np.minimum(shared.upper - use, use - shared.lower)
     sizes = np.abs([use, shared.lower, shared.upper])
     sizes = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)

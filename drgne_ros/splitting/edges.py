@@ -88,7 +88,9 @@ class Lanes:
     def _at_slots(self, at_heads: Array, at_tails: Array) -> Array:
         count = self._slots
         return np.add(
-            np.bincount(self.head, at_heads, count)[:count], np.bincount(self.tail, at_tails, count)[:count], dtype=float
+            np.bincount(self.head, at_heads, count)[:count],
+            np.bincount(self.tail, at_tails, count)[:count],
+            dtype=float,
         )
 
     def step(self, estimates: Array) -> None:

@@ -62,7 +62,9 @@ class EdgeForm:
     def progress(self) -> Progress:
         """Report on the samples since the last report."""
         products, self._products = np.concatenate(self._products), []
-        return Progress(products, self._jumped, self.players.coupled, self.players.has_stale_curvature(), False, Balance())
+        return Progress(
+            products, self._jumped, self.players.coupled, self.players.has_stale_curvature(), False, Balance()
+        )
 
     def moves(self) -> Moves:
         """Return how far the multipliers' lanes have moved since the last look."""

@@ -17,7 +17,6 @@ from drgne_ros.splitting.caution import Damping
 from drgne_ros.splitting.centred import Centred
 from drgne_ros.splitting.opening import FAINT_PULL, Opening
 
-
 _STALE = 4.0  # the factor between two curvatures from which new weights are worth a new opening
 
 
@@ -107,7 +106,9 @@ class Players:
         except CostError:
             return False
         then, now = self._opening.stiffness, self._opening.stiffness_with(python)
-        inside = (self._batch.lower < self._centred.centre + self.step) & (self._centred.centre + self.step < self._batch.upper)
+        inside = (self._batch.lower < self._centred.centre + self.step) & (
+            self._centred.centre + self.step < self._batch.upper
+        )
         return bool((inside & (now > 0) & (np.maximum(then, now) > _STALE * np.minimum(then, now))).any())
 
     def metric(self) -> Array:

@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from drgne_ros.game.terms import Terms
 from drgne_ros.game.values import Array
-from drgne_ros.splitting import weights
 from drgne_ros.splitting.caution import Caution
-from drgne_ros.splitting.mixing import Mixer
-from drgne_ros.splitting.weights import Balance
+from drgne_ros.splitting.mixing import Effect, Mixer
+from drgne_ros.splitting.reopening import Cause, Reopenings
+from drgne_ros.splitting.weights import Balance, Looks
 
 SAMPLES = 3  # in a block
 STRIDE = 0.25  # iterations between two samples, against the delay
-# Once the residual has fallen this far, the steps from the centre have few digits left, and a new centre restores them.
-EXHAUSTED = 1e-10
-MOST_REOPENINGS = 8
-CALM = 1e-2
-MOST_FRESH_STARTS = 4
-EARLY = 2
-MANY = 200
+FIRST_LEAP = 2.0  # in blocks
 
 
 @dataclass(frozen=True)
@@ -82,12 +75,11 @@ class Progress:
 class Course:
     """What every player does at the end of a block, in this order."""
 
+    residual: float = 0.0  # the length of the last sample
     mix: Array | None = None  # the coefficients of a jump
     forget: bool = False  # the samples so far
     balance: Balance | None = None  # take the stewards' new weights, which they derive from this
     caution: int = 0
-    boldness: float = 0.0  # of that change
-    residual: float = 0.0  # the length of the last sample
     reopen: bool = False  # choose a new centre
     afresh: bool = False  # and forget the multipliers and the weights there
     look: bool = False  # report the lanes' moves in the next block
@@ -98,69 +90,45 @@ class Steering:
 
     def __init__(self, terms: Terms) -> None:
         self._steers, self._accelerated = terms.paper is None, terms.settings.acceleration == "auto"
-        self._schedule = Schedule(0, 1, 1)
-        self._mixer, self._caution = Mixer(), Caution(0)
-        self._looking = False
-        self._fresh_starts = self._began = 0
-        self._streak, self._last_change = 0, 0.0
-        self._next_look, self._changes = weights.FIRST_LOOK, 0
-        self._early, self._recentrings, self._remeasurings = EARLY * (terms.count >= MANY), 0, 0
-        self.residual = self._peak = 0.0
+        self._schedule, self._mixer, self._caution = Schedule(0, 1, 1), Mixer(), Caution(0)
+        self._looks, self._reopenings = Looks(0), Reopenings(terms.count)
+        self.residual = 0.0
 
-    def opened(self, iteration: int, schedule: Schedule, caution: int) -> None:
+    def opened(self, iteration: int, schedule: Schedule, caution: int, cold: bool) -> None:
         """Begin from a new centre."""
-        self._schedule = schedule
+        self._schedule, self._caution.level = schedule, caution
         self._mixer.forget()
-        self._caution.level, self._peak, self._looking = caution, 0.0, False
         self._caution.reset(iteration)
-
-    def _reopens(self, progress: Progress) -> bool:
-        if self._early:
-            self._early -= 1
-        elif self.residual < EXHAUSTED * self._peak and self._recentrings < MOST_REOPENINGS:
-            self._recentrings += 1
-        elif progress.stale and self._remeasurings < MOST_REOPENINGS:
-            self._remeasurings += 1
-        else:
-            return False
-        return True
+        self._looks.called = False
+        self._reopenings.opened(cold)
 
     def review(self, iteration: int, progress: Progress) -> Course:
         """Set the course, from the report at an iteration."""
         if not self._steers:
-            self.residual = float(np.sqrt(progress.products[-1]))
+            self.residual = math.sqrt(progress.products[-1])
             return Course()
         lengths = self._mixer.note(progress.products, self._schedule.sampled(iteration))
-        self.residual, self._peak = lengths[-1], max(self._peak, *lengths)
-        harm = self._mixer.did_harm(lengths)
-        if progress.wild and self.residual < CALM * self._peak and self._fresh_starts < MOST_FRESH_STARTS:
-            self._fresh_starts += 1
-            self._next_look, self._began = iteration + weights.FIRST_LOOK, iteration
-            return Course(caution=self._caution.level, reopen=True, afresh=True)
-        if self._reopens(progress):
-            return Course(caution=self._caution.level, reopen=True)
-        cautioned = progress.coupled and not harm and self._caution.review(iteration, lengths)
+        self.residual, effect = lengths[-1], self._mixer.review()
+        if cause := self._reopenings.cause(lengths, progress.stale, progress.wild):
+            if cause is Cause.WILD:
+                self._looks = Looks(iteration)
+            return Course(caution=self._caution.level, reopen=True, afresh=cause is Cause.WILD)
+        fine = effect is Effect.FINE
+        cautioned = progress.coupled and fine and self._caution.review(iteration, lengths)
         if not self._accelerated:
             self._mixer.forget()
             return Course(forget=True, caution=self._caution.level)
 
         block = self._schedule.last + 1
-        reweigh = self._looking and not harm and progress.balance.worth_a_change
-        if harm:
-            mix: Array | None = self._mixer.undoing(lengths)
-        else:
-            mix = self._mixer.coefficients(np.sqrt(progress.jumped), None if reweigh or cautioned else block)
-        if self._looking and not harm:
-            self._next_look = max(iteration + weights.FIRST_LOOK, iteration + round(weights.LATER * (iteration - self._began)))
+        reweigh = self._looks.review(iteration, block, progress.balance if effect is not Effect.HARMED else None)
         if reweigh:
-            self._changes += 1
-            change = progress.balance.change
-            again = change * self._last_change > 0 and min(abs(change), abs(self._last_change)) > weights.SMALL_CHANGE
-            self._streak, self._last_change = (self._streak + 1) * again, change
-            self._mixer.shorten_leaps()
             self._caution.reset(iteration)
-        self._looking = iteration + block >= self._next_look and self._changes < weights.MOST_CHANGES
-        if forget := harm or reweigh or cautioned:
+        forget = reweigh or cautioned or not fine
+        if fine:  # nobody would see where a leap lands if the samples were forgotten
+            mix = self._mixer.coefficients(math.sqrt(progress.jumped), math.inf if forget else FIRST_LEAP * block)
+        else:
+            mix = self._mixer.undoing() if effect is Effect.HARMED else None
+        if forget:
             self._mixer.forget()
-        balance, boldness = progress.balance if reweigh else None, weights.BOLDER * self._streak
-        return Course(mix, forget, balance, self._caution.level, boldness, self.residual, look=self._looking)
+        balance = progress.balance if reweigh else None
+        return Course(self.residual, mix, forget, balance, self._caution.level, look=self._looks.called)

@@ -14,6 +14,8 @@ from drgne_ros.splitting.batch import Batch
 _HOPS = 3  # own rows through which a flat variable inherits a stiffness: a position has it from two rows away
 _FAINT = 1e-9  # added to a rescaled system, so that flat directions and repeated rows can be factored
 _FLAT = 1e7  # a compliance this many times that of the diagonal comes from `_FAINT`, not from the cost
+_WIDEST = 1e6  # a wider box is more likely a way to write "no limit" than a range
+_MOST_TOUCHED = 2000  # variables up to which the inverse is formed; beyond, the diagonal stands in for the Hessian
 _COLUMNS = 256  # right-hand sides solved at once, which bounds the memory
 
 
@@ -36,9 +38,6 @@ def guessed(batch: Batch) -> Array:
     """Return a stand-in for flat variables: one unit of cost over the box, or over one unit. It reveals no cost."""
     width = batch.upper - batch.lower
     return np.where((width > 0) & (width < _WIDEST), width, 1.0) ** -2.0
-
-
-_WIDEST = 1e6  # a wider box is more likely a way to write "no limit" than a range
 
 
 def coupling_stiffness(batch: Batch, own: Array, others: Array) -> Array:
@@ -107,14 +106,13 @@ def _on_equalities(model: Model, stiffness: Array, scale: Array, moving: Array, 
     inverse = np.empty((len(touched), len(touched)))
     for first in range(0, len(touched), _COLUMNS):
         some = touched[first : first + _COLUMNS]
-        inverse[:, first : first + _COLUMNS] = solve(np.asfortranarray(everywhere[:, None] == some, dtype=float))[touched]
+        inverse[:, first : first + _COLUMNS] = solve(np.asfortranarray(everywhere[:, None] == some, dtype=float))[
+            touched
+        ]
     own, rows = inverse.diagonal(), rows[:, touched]
     by_variable[touched] = np.where(own < _FLAT, own, 0.0)
     by_slot = np.asarray(rows.multiply(rows @ inverse).sum(axis=1)).ravel()
     return np.where(by_slot < _FLAT * (rows.power(2) @ np.ones(len(touched))), by_slot, 0.0), by_variable * unit**2
-
-
-_MOST_TOUCHED = 2000  # variables up to which the inverse is formed; beyond, the diagonal stands in for the Hessian
 
 
 def _scaled(matrix: Csr, rows: Array, columns: Array) -> Csr:

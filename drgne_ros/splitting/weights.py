@@ -13,13 +13,12 @@ import numpy as np
 from drgne_ros.game.values import Array, Indices
 
 FIRST_LOOK = 10  # an iteration
-LATER = 0.25  # the share of the iterations so far that passes until the next look
-MOST_CHANGES = 40  # in a round
+LATER = 0.15  # the share of the iterations so far that passes until the next look
+MOST_CHANGES = 60  # in a round
 POWER = 0.5  # of the ratio of the two moves, by which a weight is multiplied
 CRAWLING = 0.5  # a lone multiplier crawls if it ends a block at this share of its mean speed in it
 LAGGING = 0.3  # and it holds the game up if its step is this share of the whole fixed-point residual
 SETTLED = 1e-7  # a move below this share of a multiplier may be rounding, which a smaller weight would only amplify
-BOLDER = 0.5  # the share of the whole game's change that is added for each look before that asked for the same
 COMPANY = 0.001  # a channel that moves less than this share of the mean follows the whole game's ratio
 SMALL_CHANGE = 0.4  # the mean change of the weights' logarithms that is not worth the acceleration's memory
 LARGEST_CHANGE = 3.0  # of a weight's logarithm at one look
@@ -52,11 +51,6 @@ class Balance:
         )
 
     @property
-    def change(self) -> float:
-        """The change of the weights' logarithms that the game as a whole asks for."""
-        return float(_changes(np.array(self.agreed), np.array(self.transfer)))
-
-    @property
     def worth_a_change(self) -> bool:
         """Whether new weights would gain more than they cost."""
         return self.imbalance > SMALL_CHANGE * (self.agreed + self.transfer)
@@ -79,6 +73,24 @@ class Weights:
         return Weights(self.weight * np.exp(tuning - self.tuning), tuning)
 
 
+class Looks:
+    """The root's side, from the iteration at which the weights began. `called` asks for the next block's moves."""
+
+    def __init__(self, began: int) -> None:
+        self._began, self._next, self._changes = began, began + FIRST_LOOK, 0
+        self.called = False
+
+    def review(self, iteration: int, block: int, balance: Balance | None) -> bool:
+        """Take a block's balance, or None if it is not to be trusted. Return whether the weights change."""
+        looked = self.called and balance is not None
+        if looked:
+            self._next = iteration + max(FIRST_LOOK, round(LATER * (iteration - self._began)))
+        change = looked and balance is not None and balance.worth_a_change
+        self._changes += change
+        self.called = iteration + block >= self._next and self._changes < MOST_CHANGES
+        return change
+
+
 def _changes(agreed: Array, transfer: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.clip(np.nan_to_num(POWER / 2 * np.log(transfer / agreed)), -LARGEST_CHANGE, LARGEST_CHANGE)
@@ -88,14 +100,15 @@ def balance_of(moves: Moves) -> Balance:
     """Return a steward's terms of the whole game's balance."""
     both = moves.agreed + moves.transfer
     imbalance = both @ np.abs(_changes(moves.agreed, moves.transfer))
-    return Balance(int(np.count_nonzero(both)), float(moves.agreed.sum()), float(moves.transfer.sum()), float(imbalance))
+    return Balance(
+        int(np.count_nonzero(both)), float(moves.agreed.sum()), float(moves.transfer.sum()), float(imbalance)
+    )
 
 
-def adapted(weights: Weights, moves: Moves, whole: Balance, boldness: float, fixed: Array) -> Weights:
+def adapted(weights: Weights, moves: Moves, whole: Balance, fixed: Array) -> Weights:
     """Return a steward's new weights. Those of the `fixed` channels stay."""
     share = COMPANY / max(whole.channels, 1)
     change = _changes(moves.agreed + share * whole.agreed, moves.transfer + share * whole.transfer)
-    change = np.clip(change + boldness * whole.change, -LARGEST_CHANGE, LARGEST_CHANGE)
     return weights.changed(np.where(fixed, 0.0, change))
 
 
@@ -107,4 +120,6 @@ def is_crawling(multiplier: Array, move: Array, last_move: Array, iterations: in
 def hastened(weights: Weights, slots: Indices) -> Weights:
     """Return smaller weights at some slots, which makes longer steps. Their holder needs nobody's consent."""
     slots = slots[weights.tuning[slots] > -LARGEST_TUNING]
-    return weights.changed(np.bincount(slots, minlength=len(weights.weight)) * -LARGEST_CHANGE) if len(slots) else weights
+    return (
+        weights.changed(np.bincount(slots, minlength=len(weights.weight)) * -LARGEST_CHANGE) if len(slots) else weights
+    )

@@ -135,7 +135,9 @@ class PaperEngine:
         replies, state = self.players.replies, self.players.state
         multipliers = self._by_slot(state) * self._batch.kinds.row
         stiffness = 1 / self._steps.tau1[replies.own_entries[0], 0]
-        return Candidate(iteration, replies.own(state), multipliers, replies.imposed, stiffness, self.local.optimality())
+        return Candidate(
+            iteration, replies.own(state), multipliers, replies.imposed, stiffness, self.local.optimality()
+        )
 
     def _by_slot(self, states: Array) -> Array:
         """Every player holds the rows, the markets that have a slope, and the variables, in this order."""

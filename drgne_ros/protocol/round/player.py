@@ -23,7 +23,9 @@ from drgne_ros.termination.ending import Ending
 class Round:
     """Each peer's posts must arrive in order and once. The iterates then do not depend on when they arrive."""
 
-    def __init__(self, terms: Terms, player: Player, place: Place, memory: Memory, watch: Watcher | None = None) -> None:
+    def __init__(
+        self, terms: Terms, player: Player, place: Place, memory: Memory, watch: Watcher | None = None
+    ) -> None:
         self._player, self._place, self._memory = player, place, memory
         widths: dict[Peer, int] = {}
         for link in place.links:

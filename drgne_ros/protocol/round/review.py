@@ -44,7 +44,11 @@ class Review:
         self._scope, self._mail, self._stationarity, self._root = scope, mail, stationarity, root
         self._batch: Batch = opened.opening.batch
         start = opened.stewarded
-        self._level, self._weights, self._multiplier = start.level, Weights(start.weight, start.tuning), start.multiplier
+        self._level, self._weights, self._multiplier = (
+            start.level,
+            Weights(start.weight, start.tuning),
+            start.multiplier,
+        )
         self.request = request  # the last one
         self.course: tuple[Course, Weights | None] | None = None
 
@@ -82,7 +86,7 @@ class Review:
         scope, course, request = self._scope, above.course, above.request
         weights = weights_down = consensus_down = direction_down = None
         if course.balance is not None and moves is not None:
-            self._weights = adapted(self._weights, moves, course.balance, course.boldness, ~scope.kinds.adapted)
+            self._weights = adapted(self._weights, moves, course.balance, ~scope.kinds.adapted)
             weights, weights_down = scope.spread(self._weights, above.weights)
         answer = Answer()
         if request.kkt:

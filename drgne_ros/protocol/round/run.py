@@ -133,7 +133,7 @@ class Run:
             centred = Centred(opened.opening)
             engine = kind(centred, opened.opening, opened.caution, opened.saved)
             stationarity = Stationarity(centred, opened.opening, engine.local)
-            self._root.steering.opened(self.iteration, engine.schedule, opened.caution)
+            self._root.steering.opened(self.iteration, engine.schedule, opened.caution, opened.saved is None)
             review = Review(opened, self._scope, self._mail, stationarity, self._root, self._request)
             stage = self.stage = Stage(opened.opening, centred, engine, stationarity, review)
             course = yield from self._blocks(stage)

@@ -42,7 +42,11 @@ class Scope:
             branches, upward, self._inherited = list[Indices](), NONE, NONE
         else:
             channels, holders = place.scope, place.holders
-            branches, upward, self._inherited = [each.channels for each in place.branches], place.upward, place.inherited
+            branches, upward, self._inherited = (
+                [each.channels for each in place.branches],
+                place.upward,
+                place.inherited,
+            )
         self._count = len(channels)
         self._held, self._slots = np.searchsorted(channels, batch.channels), np.searchsorted(channels, batch.channel)
         self._branches = [np.searchsorted(channels, branch) for branch in branches]

@@ -22,7 +22,9 @@ def laid_out(batch: Batch, index: int, by_slot: Array, unheld: float) -> tuple[A
     everything = np.full(first_variable(terms) + place.variables, unheld)
     everything[place.channels] = by_slot[batch.slots[index]]
     markets = first_market(terms) + np.setdiff1d(np.flatnonzero(terms.price.slope), place.merged)
-    return everything[first_variable(terms) :] if place.variables else everything[markets], everything[: terms.shared.count]
+    return everything[first_variable(terms) :] if place.variables else everything[markets], everything[
+        : terms.shared.count
+    ]
 
 
 def estimates(run: Run, unheld: float, with_prices: bool) -> Iterator[tuple[Array, Array, Array]]:
