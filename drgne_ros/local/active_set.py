@@ -13,6 +13,7 @@ from drgne_ros.local.program import Entries, Program
 
 _NOISE = 1e-14  # of the summed sizes of an equation's terms: a smaller miss is rounding
 SPILL = 1e-3  # the share of a player's largest move that counts among the terms of each of its equations
+_PATIENCE = 3  # a step that leaves as many strays as each of so many before it is going round in circles
 _HUGE = 1e6  # times all other forces, in natural units. Rounding at that size still leaves eight digits
 _FORCED = 1e-8  # and the share of the move that its linear cost alone would cause, for a step that is all zeros
 
@@ -113,17 +114,21 @@ class ActiveSet:
 
         Pieces that contradict each other give huge forces, so each new set of pieces starts from the first point.
         """
-        first = self.unknowns
+        first, counts, refining = self.unknowns, [np.inf] * _PATIENCE, False
         self.evaluate()
         for remaining in reversed(range(steps)):
             try:
-                self.step()
+                self._step(refining)
             except np.linalg.LinAlgError:
                 return np.arange(len(self.program.members))
-            (which, direction), missed = self.strays(), self.misses()
-            if not len(which) and not missed.any():
+            (which, direction), missed = self._strays(), ~(np.abs(self.miss) <= self.miss_noise)
+            refining = not len(which)
+            if refining and not missed.any():
                 return which
-            if len(which) and remaining:
+            if not refining:
+                if not remaining or len(which) >= max(counts[-_PATIENCE:]):
+                    break
+                counts.append(len(which))
                 self.unknowns = first
                 self.move(which, direction)
                 self.evaluate()
@@ -144,12 +149,12 @@ class ActiveSet:
         """Bring the variables' units up to date without factoring."""
         self.kkt.hessian(self.weights, self.soft.slope)
 
-    def step(self) -> None:
+    def _step(self, refining: bool) -> None:
         """Take Newton's step from the point that was evaluated last, and measure the new one."""
         if not self._factored:
             self.kkt.factor(self.weights, self.soft.slope, self.takes_part)
             self._factored = True
-        if not self.kkt.regular:
+        if not refining and not self.kkt.regular:
             self._drop_huge_forces()
         size, right = self.program.size, self.miss.copy()
         # Chasing rounding would make the forces of forms that depend on each other drift apart.
@@ -196,7 +201,7 @@ class ActiveSet:
         np.copyto(self.noise[:size], self.miss_noise[:size], where=self.rests[:size])
         self.noise[size:count] *= ~self.rests[size:]
 
-    def strays(self) -> tuple[Indices, Indices]:
+    def _strays(self) -> tuple[Indices, Indices]:
         """Return those that are off their pieces by more than rounding, and in which direction."""
         position = self.position
         which = np.flatnonzero(np.maximum(self.low - position, position - self.high) > self.noise)
@@ -216,10 +221,6 @@ class ActiveSet:
             off = np.maximum(self.low[which] - self.position[which], self.position[which] - self.high[which])
             clear[resting] = off > hidden[which - size]
         return clear
-
-    def misses(self) -> np.ndarray:
-        """Tell which equations are missed by more than rounding."""
-        return ~(np.abs(self.miss) <= self.miss_noise)
 
     def form_give(self) -> Array:
         """Return how far each form's level yields to a unit of force, with nothing else in the way."""

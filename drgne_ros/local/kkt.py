@@ -1,30 +1,21 @@
-"""The linear system of one active set, factored as a band where it has one and by SuperLU where it has not."""
+"""The linear system of one active set, scaled and factored."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
-
 import numpy as np
-from scipy.linalg.lapack import dgbtrf, dgbtrs
-from scipy.sparse import csc_matrix, csr_matrix
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
-from drgne_ros.game.values import Array, Indices
+from drgne_ros.game.values import Array
+from drgne_ros.local.factors import Factors, Pattern
 from drgne_ros.local.program import Entries, Program, ranges, summed
 
 # Of a resting form, against its give with no other form resting. It stands well clear of a pivot's rounding, and each
 # further step shrinks the error that it causes by as much.
 _SLACK = 1e-13
-_REGULAR = 1e-10  # a band whose pivots are all larger needs no slack, and so no second step to make up for it
+_REGULAR = 1e-10  # a matrix whose pivots are all larger needs no slack, and so no second step to make up for it
 # By this the rows of stiff springs are scaled up, so that pivots come from them and not from the Hessian. That would
 # square their condition number, which is large wherever the curvatures are far apart.
 _FAVOUR = 1e6
 _SHORT = 8  # entries up to which a soft row is multiplied out into the Hessian; a longer one would fill it
-_NARROW = 40  # the half width up to which LAPACK's band solver beats SuperLU on a sparse matrix
-_FILLED = 0.5  # a wider band still does if this share of it is filled
-_PIVOT = 0.1  # SuperLU keeps a diagonal pivot that is this share of the best, so that dense rows cause no fill
 _FAINT = 1e-8  # of a variable's whole curvature: the least by which it is scaled, should long rows supply it all
 
 
@@ -32,7 +23,7 @@ class Kkt:
     """`[[H, A'], [A, -slack]]` for the free variables and the resting forms, scaled to a unit diagonal and unit rows.
 
     The pattern is that of all variables and forms, so it is ordered once. Those that take no part get a row of the
-    identity. The slack is tiny, and keeps the matrix regular when resting forms depend on each other. Long soft rows
+    identity. The slack is 0 unless resting forms depend on each other, and then it is tiny. Long soft rows
     are further unknowns, which callers do not see.
     """
 
@@ -56,26 +47,13 @@ class Kkt:
         self._fold = products.matrix(len(keys)).T  # from the soft rows' slopes to the Hessian's entries
 
         rim, corner = size + self._border_row, np.arange(size, self._total)
-        self._rows = np.concatenate([keys // size, rim, self._border.column, corner])
-        self._columns = np.concatenate([keys % size, self._border.column, rim, corner])
-        self._on_diagonal = np.concatenate([self._diagonal, len(self._rows) - len(corner) + np.arange(len(corner))])
-        pattern = csr_matrix((np.ones(len(self._rows)), (self._rows, self._columns)), shape=(self._total,) * 2)
-        self._order = reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.int64)
-        self._rank = np.argsort(self._order)
-        down, across = self._rank[self._rows], self._rank[self._columns]
-        self._width = int(np.abs(down - across).max())
-        self._banded = self._width <= _NARROW or len(down) >= _FILLED * self._width * self._total
-        self._band_place = across * (3 * self._width + 1) + 2 * self._width + down - across
+        rows = np.concatenate([keys // size, rim, self._border.column, corner])
+        self._pattern = Pattern(rows, np.concatenate([keys % size, self._border.column, rim, corner]), self._total)
+        self._on_diagonal = np.concatenate([self._diagonal, len(rows) - len(corner) + np.arange(len(corner))])
 
-        self._scale = np.zeros(self._total)
-        self._dependent = False  # whether the last band had a pivot that is all but zero
-        self._back_solve: Callable[[Array], Array] = np.copy
+        self._scale, self._factors = np.zeros(self._total), Factors(np.copy, 1.0)
+        self.regular = True  # whether the last resting forms were independent, so that their forces are unique
         self.unit = np.ones(size)  # of each variable: 1 / sqrt(curvature)
-
-    @property
-    def regular(self) -> bool:
-        """Whether the resting forms are known to be independent, so that their forces are unique."""
-        return self._banded and not self._dependent
 
     def hessian(self, weights: Array, slopes: Array) -> Array:
         """Return the entries of H for these slopes of the soft rows, and set `unit`."""
@@ -106,47 +84,22 @@ class Kkt:
         np.divide(-1.0, long_slopes, out=corner[self._visible - size :], where=long_slopes > 0)
         self._scale = scale = np.concatenate([self.unit, norms**-0.5]) * present
         entries = np.concatenate([hessian, border.value, border.value, corner])
-        entries *= scale[self._rows] * scale[self._columns]
+        entries *= scale[self._pattern.rows] * scale[self._pattern.columns]
         entries[self._on_diagonal] += ~present
         if give is None:
-            if self.regular:
-                with suppress(np.linalg.LinAlgError):
-                    self._back_solve = self._band(entries)
-                if self.regular:
-                    return
+            if self.regular and self._take(self._pattern.factor(entries, present, may_be_singular=True)):
+                return
             entries[self._on_diagonal[size : self._visible]] -= _SLACK
-        self._back_solve = self._band(entries) if self._banded else self._sparse(entries, np.flatnonzero(present))
+        self._take(self._pattern.factor(entries, present))
+        if not self._factors.least_pivot > 0:
+            raise np.linalg.LinAlgError
+
+    def _take(self, factors: Factors) -> bool:
+        self._factors, self.regular = factors, factors.least_pivot > _REGULAR
+        return self.regular
 
     def solve(self, right: Array) -> Array:
         """Return the changes of the variables and of the forms' forces. They are 0 for those that take no part."""
         if self._total > self._visible:
             right = np.concatenate([right, np.zeros(self._total - self._visible)])
-        return (self._scale * self._back_solve(self._scale * right))[: self._visible]
-
-    def _band(self, entries: Array) -> Callable[[Array], Array]:
-        width = self._width
-        band = np.zeros(self._total * (3 * width + 1))
-        band[self._band_place] = entries
-        factors, pivots, singular = dgbtrf(band.reshape(self._total, -1).T, width, width, overwrite_ab=True)
-        self._dependent = not np.abs(factors[2 * width]).min() > _REGULAR
-        if singular:
-            raise np.linalg.LinAlgError
-        return lambda right: dgbtrs(factors, width, width, right[self._order], pivots, overwrite_b=True)[0][self._rank]
-
-    def _sparse(self, entries: Array, present: Indices) -> Callable[[Array], Array]:
-        if not len(present):
-            return np.copy
-        place = np.full(self._total, -1)
-        place[present] = np.arange(len(present))
-        kept = np.flatnonzero((entries != 0) & (place[self._rows] >= 0))
-        matrix = csc_matrix((entries[kept], (place[self._rows[kept]], place[self._columns[kept]])), (len(present),) * 2)
-        try:
-            factors = splu(matrix, diag_pivot_thresh=_PIVOT, options={"SymmetricMode": True})
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError from error
-
-        def back_solve(right: Array) -> Array:
-            right[present] = factors.solve(right[present])
-            return right
-
-        return back_solve
+        return (self._scale * self._factors.solve(self._scale * right))[: self._visible]

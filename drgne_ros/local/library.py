@@ -13,7 +13,7 @@ from drgne_ros.game.values import Array
 from drgne_ros.local.active_set import ActiveSet, Guess
 from drgne_ros.local.program import Entries
 
-INSTALL = "pip install piqp"
+INSTALL = "pip install 'piqp>=0.6'"
 _FAR = 1e5  # times the expected move. A limit beyond it is left out: it would cost the solver its digits
 _ACCURACY = 1e-10  # enough to tell a small force from none
 _ITERATIONS = 60  # a sound problem takes 10 to 25
@@ -21,11 +21,12 @@ _ITERATIONS = 60  # a sound problem takes 10 to 25
 
 @cache
 def piqp() -> Any:
-    """Return the module, or None if it is not installed."""
+    """Return the module, or None if it is not installed or is too old to take rows with two limits."""
     try:
-        return importlib.import_module("piqp")
+        module = importlib.import_module("piqp")
     except ImportError:
         return None
+    return module if hasattr(module.Result, "z_l") else None
 
 
 class Standard(NamedTuple):

@@ -5,6 +5,8 @@ It converges from any start. After each round its pieces are tried as an active 
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from drgne_ros.game.values import Array
@@ -13,12 +15,14 @@ from drgne_ros.local.errors import EmptySetError, UnsolvedError
 from drgne_ros.local.program import EPSILON, ROUNDING, summed
 from drgne_ros.local.springs import Springs
 
-COLD, WARM = 1e-2, 1e-6  # the springs' first give, against their own variables'. Soft ones cross many pieces at once
+COLD, WARM = 1e-2, 1e-8  # the springs' first give, against their own variables'. Soft ones cross many pieces at once
 _STIFFENING = 1e-2  # of the give, in each round
 _LEAST_GIVE = 1e-24  # far below any ratio of two variables' curvatures that leaves the softer one a digit
 _RIGID = 1e-16  # springs with less give that still stretch are taken to be held apart by their limits
 _LAST_DIGIT = 2 * EPSILON  # of the terms of a limit: its own rounding, by which it may be moved at any time
 _ROUNDS = 40
+_STEPS = 40  # in a round, and one more for each variable, form and soft row. From afar, a tenth of that is the rule
+_HASTY = 8  # steps in a shortcut, which then costs about as much as a call of the library
 _CORRECTIONS = 3  # Newton steps with which a round's active set is tried
 _FAST = 1e-2  # a round that leaves less than this share of the stretch has springs that are stiff enough
 _PROGRESS = 0.25  # a round that leaves more than this share of the stretch has stalled
@@ -27,19 +31,34 @@ _HOPS = 3  # rows along which rounding is taken to spread
 _CANCELS = 1e-9  # of its terms: a smaller sum counts as zero in a proof that the set is empty
 
 
+def shortcut(active: ActiveSet) -> bool:
+    """Try one short round with stiff springs, which is enough if few pieces change. Return whether it was."""
+    natural, forces = _start(active)
+    springs = Springs(active, forces, WARM * natural)
+    with suppress(np.linalg.LinAlgError):
+        springs.minimise(_HASTY)
+    active.adopt(springs.guess())
+    return not len(active.correct(_CORRECTIONS))
+
+
+def _start(active: ActiveSet) -> tuple[Array, Array]:
+    """Measure the present point. Return the give of each variable and form on its own, and its force."""
+    active.scale()
+    active.measure()
+    forces = np.where(active.rests, np.clip(active.position, active.low, active.high)[: active.count], active.held)
+    return np.concatenate([active.kkt.unit**2, active.form_give()]), forces
+
+
 def search(active: ActiveSet, softness: float) -> None:
     """Bring one player's active set to the solution, from its present point and forces."""
     name, size, count = active.program.members[0].name, active.program.size, active.count
-    active.scale()
-    natural = np.concatenate([active.kkt.unit**2, active.form_give()])
-    active.measure()
-    forces = np.where(active.rests, np.clip(active.position, active.low, active.high)[:count], active.held)
+    natural, forces = _start(active)
     before, reconciled = np.inf, False
     for _ in range(_ROUNDS):
         give = softness * natural
         springs = Springs(active, forces, give)
         try:
-            found = springs.minimise()
+            found = springs.minimise(_STEPS + len(active.owner))
         except np.linalg.LinAlgError:
             break
         guess, stretch, forces = springs.guess(), give * (springs.forces - forces), springs.forces

@@ -19,8 +19,9 @@ from drgne_ros.local.smooth import Smooth, SmoothAnswer
 __all__ = ["LocalProblems", "Optimality", "SoftRows"]
 
 # Variables and rows that are solved together. More share the cost of each NumPy call, but all wait for the slowest.
-_GROUP = 16_000
-_POLYHEDRAL_GROUP = 1_500
+_GROUP = 24_000
+_POLYHEDRAL_GROUP = 2_000
+_ENTRIES = 4  # of its matrices count as one variable, so that a dense player is factored alone
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ class LocalProblems:
 
     def solve(self, linear: Array, offset: Array, others: Callable[[int], Others]) -> Array:
         """Return the stacked step. `others(i)` is what the Python cost of the batch's i-th player is shown."""
+        if not np.isfinite(linear.sum() + offset.sum()):
+            return np.full(self._size, np.nan)  # the caller has diverged, and must see so
         step, answers = np.empty(self._size), {}
         for index, cost in self._python.items():
             program = cost.program
@@ -148,7 +151,8 @@ def _groups(members: list[Member], limit: int) -> list[list[Member]]:
     groups: list[list[Member]] = []
     room = 0
     for member in members:
-        size = member.model.size + len(member.model.rows_lower)
+        model = member.model
+        size = model.size + len(model.rows_lower) + (len(model.rows.data) + len(model.quadratic.data)) // _ENTRIES
         if size > room:
             groups.append([])
             room = limit

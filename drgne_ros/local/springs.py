@@ -13,7 +13,7 @@ from drgne_ros.local.active_set import ActiveSet, Guess
 from drgne_ros.local.pieces import ALL
 from drgne_ros.local.program import ranges
 
-_STEPS = 40  # and one more for each variable, form and soft row. From a cold start, a tenth of that is the rule
+_NEWTON = 1e-6  # a best length that is further from 1 shows that the factors have lost digits
 _SETTLED = 1e-13  # of the way so far, in the norm of the Hessian: a shorter step is rounding
 
 
@@ -59,11 +59,11 @@ class Springs:
         unknowns = np.concatenate([self._point + self._moved[:size], self.forces[size:]])
         return Guess(self._piece, self._active.soft.side.copy(), unknowns)
 
-    def minimise(self) -> bool:
+    def minimise(self, steps: int) -> bool:
         """Go to the minimiser. Return False if the steps ran out before it."""
         active, size, count = self._active, len(self._point), self._active.count
         gradient, way, arrived = self._gradient, 0.0, False
-        for _ in range(_STEPS + len(self._level)):
+        for _ in range(steps):
             passed = self._ahead < self._moved[self._item]
             rests, pushes, stretch = self._locate(passed)
             if arrived:
@@ -84,7 +84,7 @@ class Springs:
             gradient = gradient + length * bend
             way += length * descent
         self._locate(self._ahead < self._moved[self._item])
-        return False
+        return arrived
 
     def _locate(self, passed: np.ndarray) -> tuple[np.ndarray, Array, Array]:
         """Find the pieces and the forces.
@@ -122,6 +122,3 @@ class Springs:
         left = descent - np.concatenate([[0.0], np.cumsum(curvatures[:-1] * np.diff(starts))])
         last = np.count_nonzero(left > 0) - 1
         return float(starts[last] + left[last] / curvatures[last]), False
-
-
-_NEWTON = 1e-6  # a best length that is further from 1 shows that the factors have lost digits
