@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
+from disguised_games import disguised_game
 from drgne_ros.check.feasibility import conflict
 from drgne_ros.game.game import Game
 from drgne_ros.scenario.reading import load
-from disguised_games import disguised_game
 from random_games import random_game
 
 

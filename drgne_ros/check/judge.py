@@ -151,7 +151,7 @@ class Judge:
 
 
 def _eased(stack: Stack, levels: Levels, multiplier: Array) -> Stack | None:
-    """Return the game with limits moved to where the result has their rows, if rounding or `shared.tolerance` lets it."""
+    """Return the game with limits moved to the result's levels, within rounding or `shared.tolerance`."""
     leeway = np.nan_to_num(stack.stated_tolerance) + levels.rounding
     pushes = joined([np.full(stack.own_rows.stop, np.nan), multiplier])  # own multipliers are not known
     level, eased = levels.level, copy.copy(stack)

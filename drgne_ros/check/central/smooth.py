@@ -37,8 +37,8 @@ def solve(program: Program, costs: PythonCosts, scales: Scales, accuracy: float,
         model = program.plus(slope, step, gradient)
         target = interior.solve(model, scales, accuracy, flatness)
         move = target.step - step
-        # A variable that stays on its margin is held there whatever its gradient, which is steep and ill known.
-        stays = (np.abs(move) < margins / 2) & (np.minimum(step - program.lower, program.upper - step) < margins / 2)
+        # Near a bound a gradient may be steep, so a miss moves the variable little, unless it is still climbing away.
+        stays = np.abs(move) < (np.minimum(step - program.lower, program.upper - step) + margins) / 2
         force = scales.force + stays * np.abs(slope.diagonal()) * scales.length
         change = np.linalg.norm((model.gradient_at(target.step) - model.gradient_at(step)) / force)
         noise = accuracy + ROUNDING * np.max((np.abs(gradient) + abs(slope) @ np.abs(origin + step)) / force)

@@ -9,6 +9,7 @@ from drgne_ros.check.central.program import Answer, Program, Scales
 from drgne_ros.game.matrices import Csr
 from drgne_ros.game.values import Array
 
+ON_BOUND = 1e-12  # of a length: the path never reaches a bound, so a variable this near is put on it
 OUT_OF_REACH = 1e12  # a limit so many lengths away is left out
 
 
@@ -68,6 +69,8 @@ class Standard:
         program, multiplier = self.program, np.zeros(len(self._per_unit))
         np.add.at(multiplier, self._source, self._sign * (self.worth * dual)[self._sides])
         step = np.clip(self.start + self.unit * point[: len(self.unit)], program.lower, program.upper)
+        for bound in (program.lower, program.upper):
+            step = np.where(np.abs(step - bound) <= ON_BOUND * self.unit, bound, step)
         return Answer(step, (multiplier * self._per_unit)[: len(program.rows.lower)], error)
 
     def _normalised(self, rows: Csr) -> tuple[Csr, Array]:
