@@ -155,17 +155,18 @@ class ActiveSet:
             self.kkt.factor(self.weights, self.soft.slope, self.takes_part)
             self._factored = True
         if not refining and not self.kkt.regular:
-            self._drop_huge_forces()
+            self.drop_huge_forces()
         size, right = self.program.size, self.miss.copy()
         # Chasing rounding would make the forces of forms that depend on each other drift apart.
         right[size:] *= -1.0 * (np.abs(right[size:]) > self.miss_noise[size:])
         self.unknowns = self.unknowns + self.kkt.solve(right)
         self.measure()
 
-    def _drop_huge_forces(self) -> None:
+    def drop_huge_forces(self) -> bool:
         """Start from no force where forces far exceed what they oppose. If they cancel, no step would remove them.
 
-        They would then pass for the size of the gradient's terms, and a real error for its rounding.
+        They would then pass for the size of the gradient's terms, and a real error for its rounding. Returns
+        whether any were dropped.
         """
         program, size, count = self.program, self.program.size, self.count
         resting = self.unknowns[size:] * self.rests[size:]
@@ -179,6 +180,7 @@ class ActiveSet:
             dropped = np.isin(self.owner[:count], self.owner[size:count][huge]) & self.rests & ~self._is_variable
             self.unknowns = np.where(dropped, 0.0, self.unknowns)
             self.evaluate()
+        return bool(huge.any())
 
     def measure(self) -> None:
         """Evaluate, and compute `position`, and the rounding in it and in `miss`."""

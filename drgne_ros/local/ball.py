@@ -22,7 +22,7 @@ class InBall:
     def __init__(self, rest: Solver, center: Array, radius: float) -> None:
         self.program, self.step = rest.program, rest.step
         self._rest, self._center, self._radius = rest, center - rest.program.centre, radius
-        self._noise = _NOISE * (radius + float(np.linalg.norm(self._center)))
+        self._noise = _NOISE * (radius + float(np.linalg.norm(self._center) + np.linalg.norm(center)))
         self._rounding = ROUNDING * (radius + float(np.linalg.norm(center)))
         self._weights = self._curvature = self._give = np.zeros(0)
         self._multiplier = 0.0

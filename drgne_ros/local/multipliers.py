@@ -44,6 +44,8 @@ def shortcut(active: ActiveSet) -> bool:
 def _start(active: ActiveSet) -> tuple[Array, Array]:
     """Measure the present point. Return the give of each variable and form on its own, and its force."""
     active.scale()
+    active.evaluate()
+    active.drop_huge_forces()
     active.measure()
     forces = np.where(active.rests, np.clip(active.position, active.low, active.high)[: active.count], active.held)
     return np.concatenate([active.kkt.unit**2, active.form_give()]), forces
@@ -53,7 +55,7 @@ def search(active: ActiveSet, softness: float) -> None:
     """Bring one player's active set to the solution, from its present point and forces."""
     name, size, count = active.program.members[0].name, active.program.size, active.count
     natural, forces = _start(active)
-    before, reconciled = np.inf, False
+    before, restarted = np.inf, False
     for _ in range(_ROUNDS):
         give = softness * natural
         springs = Springs(active, forces, give)
@@ -69,19 +71,21 @@ def search(active: ActiveSet, softness: float) -> None:
         active.unknowns = guess.unknowns
         active.scale()
         active.measure()
-        if found and (np.abs(stretch) <= _NEARLY * active.level_noise[:count]).all():
-            return
         sizes, length = _sizes(active), float(stretch**2 @ (1 / natural)) ** 0.5
         if _proves_empty(active, stretch[size:], give[size:], ROUNDING * sizes[size:]):
             raise EmptySetError(name)
-        if length > _PROGRESS * before:
+        met = found and bool((np.abs(stretch) <= _NEARLY * active.level_noise[:count]).all())
+        if met and (restarted or not active.drop_huge_forces()):
+            return
+        if not met and length > _PROGRESS * before:
             apart = softness < _RIGID or _proves_empty(active, stretch[size:], give[size:], _LAST_DIGIT * sizes[size:])
-            if _reconcile(active, stretch, (ROUNDING if apart else 4 * _LAST_DIGIT) * sizes):
-                if reconciled and found:
-                    return
-                forces, before, reconciled = np.zeros(count), np.inf, True  # the forces have drifted
-                softness = max(softness, _RIGID**0.5)
-                continue
+            met = _reconcile(active, stretch, (ROUNDING if apart else 4 * _LAST_DIGIT) * sizes)
+        if met and restarted and found:
+            return
+        if met:  # but the forces have drifted on the way
+            active.measure()
+            forces, softness, before, restarted = np.zeros(count), max(softness, WARM), np.inf, True
+            continue
         if length > _FAST * before or before == np.inf:
             softness = max(softness * _STIFFENING, _LEAST_GIVE)
         before = length
