@@ -44,7 +44,9 @@ def live_players(
 ) -> AbstractContextManager[list[Device]]:
     """Start the players as `drgne run --live`, and stop them at the end of the block."""
     flags = "--live", f"--namespace={namespace}", *ros_args
-    return running(game, processes, lambda files: [*_DRGNE, "run", *files, f"--out={os.devnull}", *flags], split=processes > 1)
+    return running(
+        game, processes, lambda files: [*_DRGNE, "run", *files, f"--out={os.devnull}", *flags], split=processes > 1
+    )
 
 
 @contextmanager

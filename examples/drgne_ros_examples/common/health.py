@@ -11,7 +11,7 @@ class HealthWatch(ExampleNode):
     """Keeps one player's last report, to explain why no outcome came."""
 
     def __init__(self, session: Session, player: str) -> None:
-        super().__init__("health_watch", session)
+        super().__init__(session, "health_watch")
         self._name = f"drgne: {session.namespace.rstrip('/')}/{player}"
         self.says = "/diagnostics says nothing"
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 10)

@@ -31,7 +31,7 @@ _NO_LOG_FILE = ("--ros-args", "--disable-external-lib-logs", "--")  # it would n
 class ExampleNode(Node):
     """A node on its session's clock. With a subscription of each node's own, a fast /clock would take a whole core."""
 
-    def __init__(self, name: str, session: Session) -> None:
+    def __init__(self, session: Session, name: str) -> None:
         super().__init__(name, **session.node_options(use_sim_time=False))
         self.clock, self.now, self.every = session.clock, session.now, session.every
 
@@ -45,7 +45,7 @@ class Session:
     def __init__(self, name: str, namespace: str) -> None:
         self.namespace, self.executor = namespace, Executor()
         self.node = Node(name, **self.node_options())
-        self.clock, self.simulated = self.node.get_clock(), bool(self.node.get_parameter("use_sim_time").value)
+        self.clock = self.node.get_clock()
         self.interrupted = False
         self._periodic: dict[float, list[Callable[[], None]]] = {}
         self._nodes: list[Node] = [self.node]
@@ -97,10 +97,10 @@ class Session:
         return bool(done.result())
 
     def wait_for_clock(self) -> None:
-        """Simulated time stands at zero until its first message, and then jumps."""
-        if not self.now():
+        """Wait until the clock moves. Simulated time stands at zero until its first message, and in a pause."""
+        if not (before := self.now()):
             print("waiting for /clock", file=sys.stderr)
-            self.spin_until(self.now)
+        self.spin_until(lambda: self.now() != before)
 
     def close(self) -> None:
         """Destroy the nodes."""

@@ -19,7 +19,7 @@ class SimulatedRobot(ExampleNode):
     """Moves a base by `<robot>/cmd_vel`, and reports it on `<robot>/odom`."""
 
     def __init__(self, session: Session, robot: str, base: Base, stamped: bool) -> None:
-        super().__init__(f"{robot}_simulator", session)
+        super().__init__(session, f"{robot}_simulator")
         self._base = base
         self._odometry = Odometry(child_frame_id=f"{robot}/base_link")
         self._odometry.header.frame_id = FRAME

@@ -31,7 +31,7 @@ class Adapter(ExampleNode):
 
     def __init__(self, session: Session, fleet: Sequence[Robot], part: Part, stale_after: float, stamped: bool) -> None:
         names, name = [robot.name for robot in fleet], part.player.name
-        super().__init__(f"{name}_adapter", session)
+        super().__init__(session, f"{name}_adapter")
         self._pilot = Pilot(
             fleet, names.index(name), stale_after, lambda why: print(f"{name} brakes: {why}", flush=True)
         )

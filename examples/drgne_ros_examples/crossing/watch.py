@@ -73,7 +73,7 @@ class Watch(ExampleNode):
         stale_after: float,
         stamped: bool,
     ) -> None:
-        super().__init__("crossing_watch", session)
+        super().__init__(session, "crossing_watch")
         self._session, self._stale_after = session, stale_after
         self._report, self._markers = Report(Track([robot.goal for robot in fleet])), Markers(self, fleet)
         self._health = session.start(HealthWatch, fleet[0].name)

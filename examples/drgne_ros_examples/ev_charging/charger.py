@@ -1,39 +1,36 @@
-"""The node of one simulated charger."""
+"""The node of one simulated charger in the closed game."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
-from drgne_ros.msg import Decision
-from rclpy.node import Node
+from drgne_ros.msg import Outcome
 
 from drgne_ros_examples.common.player_link import PlayerLink
+from drgne_ros_examples.common.session import ExampleNode, Session
 from drgne_ros_examples.ev_charging.game import car_data
 from drgne_ros_examples.ev_charging.home import Home
-from drgne_ros_examples.ev_charging.street import HOURS
+
+_REPEAT = 0.5  # seconds after which a change that has no outcome is sent again
 
 
-class Charger(Node):
-    """Each hour it tells its player about the car and the household, and charges by the decision that answers."""
+class Charger(ExampleNode):
+    """Each hour is a cycle, so one round has every charger's change. Powers from two rounds could break the limit."""
 
-    def __init__(self, home: Home, **options: Any) -> None:
-        super().__init__(f"{home.car.name}_charger", **options)
-        self.link = PlayerLink(self, home.car.name, self._on_decision)
-        self.round: int | None = None  # of the newest decision that answers this hour's update
-        self._home, self._hour, self._power, self._stamp = home, 0, 0.0, math.nan
+    def __init__(self, session: Session, home: Home) -> None:
+        super().__init__(session, f"{home.car.name}_charger")
+        self.outcome: Outcome | None = None  # of this hour's cycle
+        self._home, self._hour, self.link = home, 0, PlayerLink(self, home.car.name, self._on_outcome)
+        self.every(_REPEAT, self.link.repeat)
 
     def replan(self, hour: int) -> None:
-        """Begin an hour. No decision from before counts for it."""
-        self._hour, self._stamp = hour, (hour + 1) / HOURS
-        self.round, self._power = None, 0.0
-        home = self._home
-        self.link.send({**car_data(home.car, hour, home.missing, self._stamp), "background": home.background(hour)})
+        """Tell the player about the car and the household."""
+        self._hour, self.outcome, home = hour, None, self._home
+        self.link.send({**car_data(home.car, hour, home.missing), "background": home.background(hour)}, cycle=hour + 1)
 
     def charge(self) -> None:
         """Let the hour pass."""
-        self._home.charge(self._hour, self._power)
+        assert self.outcome is not None
+        self._home.charge(self._hour, self.outcome.decision[self._hour])
 
-    def _on_decision(self, message: Decision) -> None:
-        if math.isclose(message.decision[-1], self._stamp, abs_tol=0.1 / HOURS):
-            self.round, self._power = message.round, message.decision[self._hour]
+    def _on_outcome(self, outcome: Outcome) -> None:
+        if outcome.cycle == self._hour + 1:
+            self.outcome = outcome

@@ -1,19 +1,19 @@
-"""A day in closed loop. This is the simulation's clock: it takes no part in the planning."""
+"""A day of the closed game. This is the simulation's clock: it takes no part in the planning."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from time import monotonic
 
 from drgne_ros_examples.common.command import RunFailed
+from drgne_ros_examples.common.devices import Device, first_death
 from drgne_ros_examples.common.health import HealthWatch
-from drgne_ros_examples.common.players import Device, first_death
 from drgne_ros_examples.common.session import Session
 from drgne_ros_examples.ev_charging.charger import Charger
 from drgne_ros_examples.ev_charging.home import Home
 from drgne_ros_examples.ev_charging.street import HOURS, clock
 
-_PATIENCE = 300.0  # seconds for one plan
+PATIENCE = 300.0  # seconds for one plan
 
 
 def run_day(session: Session, devices: Sequence[Device], homes: Sequence[Home]) -> list[float]:
@@ -21,25 +21,25 @@ def run_day(session: Session, devices: Sequence[Device], homes: Sequence[Home]) 
     chargers = [session.start(Charger, home) for home in homes]
     health = session.start(HealthWatch, homes[0].car.name)
 
-    def wait(condition: Callable[[], bool], hour: int) -> None:
-        session.spin_until(lambda: condition() or health.failure or first_death(devices), _PATIENCE)
-        if not condition():
-            late = f"none came in {_PATIENCE:g} s; /diagnostics says: {health.message or 'nothing'}"
-            raise RunFailed(f"no plan at {clock(hour)}: {first_death(devices) or health.failure or late}")
+    def answered() -> bool:
+        return all(charger.outcome for charger in chargers)
 
-    def agreed() -> bool:
-        """Tell whether one round answers every charger's update. Powers from two rounds could break the limit."""
-        rounds = {charger.round for charger in chargers}
-        return len(rounds) == 1 and None not in rounds
-
-    wait(lambda: all(charger.link.connected for charger in chargers), 0)
+    session.wait_for_clock()
+    session.spin_until(lambda: all(charger.link.connected for charger in chargers) or first_death(devices), PATIENCE)
     seconds = []
     for hour in range(HOURS):
         began = monotonic()
         for charger in chargers:
             charger.replan(hour)
-        wait(agreed, hour)
+        session.spin_until(lambda: answered() or first_death(devices), PATIENCE)
+        if not answered():
+            late = f"none came in {PATIENCE:g} s; {health.says}"
+            raise RunFailed(f"no plan at {clock(hour)}: {first_death(devices) or late}")
+        for outcome in (charger.outcome for charger in chargers):
+            if outcome and outcome.status != "converged":
+                raise RunFailed(f"no plan at {clock(hour)}: {outcome.status}: {outcome.message}")
         seconds.append(monotonic() - began)
+        session.wait_for_clock()
         for charger in chargers:
             charger.charge()
     return seconds

@@ -1,12 +1,9 @@
-"""The charging game. A decision is the kW of each hour, and then a stamp.
-
-The stamp is pinned by its bounds and affects nothing. A charger sets it in each update, so a decision shows which
-update it answers.
-"""
+"""The charging game. A decision is the kW of each hour."""
 
 from __future__ import annotations
 
 import os
+from typing import Any
 
 import numpy as np
 
@@ -35,43 +32,45 @@ def generate(players: int = 20, seed: int = 0, load: str | os.PathLike[str] | No
 
 
 def game_of(street: Street, foresight: bool = False) -> Game:
-    """Return the game at noon. Without foresight no car is in it: each joins by an update when it plugs in."""
-    power, players = np.eye(HOURS, HOURS + 1), []
+    """Return the game at noon. Without foresight no car is in it: each joins by a change when it plugs in."""
+    players = []
     for car in street.cars:
-        data = car_data(car, car.arrival if foresight else 0, car.need, stamp=0.0)
+        data = car_data(car, car.arrival if foresight else 0, car.need)
         players.append(
             Player(
                 car.name,
-                HOURS + 1,
-                lower=data["lower"],
+                HOURS,
+                lower=0,
                 upper=data["upper"],
-                rows={"matrix": [power.sum(axis=0)], "lower": data["rows_lower"], "upper": data["rows_upper"]},
-                uses=power,
+                rows={"matrix": np.ones((1, HOURS)), "lower": data["rows.lower"], "upper": data["rows.upper"]},
+                uses=np.eye(HOURS),
                 background=worst_case(street.forecast),
                 cost={"quadratic": WEAR},
             )
         )
-    slope = PRICE_RISE / street.limit
-    tariff = np.array([NIGHT_TARIFF if hour in NIGHT else DAY_TARIFF for hour in range(HOURS)])
     return Game(
         players,
         name="ev_charging",
-        shared={"upper": [(1 - MARGIN) * street.limit] * HOURS, "names": [clock(hour) for hour in range(HOURS)]},
-        price={"offset": tariff + slope * len(players) * street.forecast, "slope": [slope] * HOURS},
+        **public_terms(street, (1 - MARGIN) * street.limit),
         graph={"edges": [[players[(k - 1) // 4].name, players[k].name] for k in range(1, len(players))]},
         solver={"tolerance": 1e-4, "arbitrators": "folded", "deadline": 60},
     )
 
 
-def car_data(car: Car, hour: int, missing: float, stamp: float) -> dict[str, Array]:
-    """Return the fields of an update at the start of an hour, for a battery that lacks `missing` kWh."""
+def public_terms(street: Street, limit: float) -> dict[str, Any]:
+    """Return the game's `shared` and `price`."""
+    slope = PRICE_RISE / street.limit
+    tariff = np.array([NIGHT_TARIFF if hour in NIGHT else DAY_TARIFF for hour in range(HOURS)])
+    return {
+        "shared": {"upper": [limit] * HOURS, "names": [clock(hour) for hour in range(HOURS)]},
+        "price": {"offset": tariff + slope * len(street.cars) * street.forecast, "slope": [slope] * HOURS},
+    }
+
+
+def car_data(car: Car, hour: int, missing: float) -> dict[str, Array]:
+    """Return the fields of a change at the start of an hour, for a battery that lacks `missing` kWh."""
     most = np.zeros(HOURS)
     if car.is_home(hour):
         most[hour : car.departure] = car.power
     energy = np.array([min(missing / EFFICIENCY[0], most.sum())])
-    return {
-        "lower": np.append(np.zeros(HOURS), stamp),
-        "upper": np.append(most, stamp),
-        "rows_lower": energy,
-        "rows_upper": energy,
-    }
+    return {"upper": most, "rows.lower": energy, "rows.upper": energy}

@@ -20,7 +20,7 @@ class Adapter(ExampleNode):
     """Turns `<robot>/odom` into changes, and outcomes into `<robot>/cmd_vel`. It commands zero until `enabled`."""
 
     def __init__(self, session: Session, robot: str, steering: Steering, stamped: bool) -> None:
-        super().__init__(f"{robot}_adapter", session)
+        super().__init__(session, f"{robot}_adapter")
         self.steering, self.enabled = steering, False
         self.binding_plans = 0  # plans in which a separation row had a multiplier
         self.wheels, self._link = Wheels(self, robot, stamped), PlayerLink(self, robot, self._on_outcome)
