@@ -174,9 +174,9 @@ class TestRos2Launch:
 
         heard = []
         onlooker.node.create_subscription(Estimate, "/drgne/firm_1/estimate", heard.append, best_effort)
-        run = launch("cournot.launch.py")
+        run = launch("cournot.launch.py", "players:=6")
         step = onlooker.until(lambda: next((message for message in heard if message.step > 1), None))
-        assert (len(step.estimate), len(step.multiplier)) == (sum(cournot().sizes.values()), 10)
+        assert (len(step.estimate), len(step.multiplier)) == (sum(cournot(6).sizes.values()), 10)
         assert "edges, tail -> head" in ends(run)
         found = result("out/result.json")
         in_memory = json.loads(drgne("solve", "out/scenario.yaml", "--set=steps=paper").stdout)

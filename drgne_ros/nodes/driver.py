@@ -26,8 +26,8 @@ _IDLE_TICK = 0.05  # once no player has moved for `_IDLE` seconds
 _SHORTEST_TICK = 0.001
 _IDLE = 1.0
 _BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
-_LATE = 2.0  # periods after which a tick shows that the executor is not keeping up
-_CATCH_UP = 0.005  # seconds for which such a tick goes on taking messages
+_LATE = 0.03  # seconds without a tick that show that a user's executor is not keeping up
+_CATCH_UP = 0.005  # seconds for which a tick may go on taking messages in the executor's place
 _AWAY = 1.0  # seconds without a tick that mean a slow callback or a suspended process, and not the peers' silence
 _DRIVERS: WeakValueDictionary[int, Driver] = WeakValueDictionary()  # by the id of the node, whose timer keeps it alive
 
@@ -42,16 +42,19 @@ class Driven(Protocol):
 
 
 class Driver:
-    """`alone` says that every player of the game is here, so that no message can be lost on the way."""
+    """`alone` says that every player of the game is here, so that no message can be lost on the way.
 
-    def __init__(self, node: Node, networked: bool, alone: bool) -> None:
+    `guest` says that the executor is the user's, and may be spun seldom.
+    """
+
+    def __init__(self, node: Node, networked: bool, alone: bool, guest: bool = False) -> None:
         self.lock = threading.RLock()
         self.players: list[Driven] = []
         self.waiting: deque[tuple[Handler, Any]] = deque()  # the user's callbacks, each with its message
         self.after_tick: Callable[[float], None] = lambda now: None
         self.stopped = False  # once set, no callback reaches an endpoint
         self.diagnostics = Diagnostics(node)
-        self.networked, self._alone, self._node = networked, alone, node
+        self.networked, self._alone, self._guest, self._node = networked, alone, guest, node
         self._period = self._busy_period = _NETWORK_TICK if networked else _TICK
         self._position: list[tuple[int, int]] = []
         self._last = self._resent = self._moved = monotonic()
@@ -62,7 +65,7 @@ class Driver:
     @classmethod
     def of(cls, node: Node) -> Driver:
         """Return the driver that all players on a user's node share."""
-        return _DRIVERS.get(id(node)) or cls(node, networked=True, alone=False)
+        return _DRIVERS.get(id(node)) or cls(node, networked=True, alone=False, guest=True)
 
     @property
     def links(self) -> list[Link]:
@@ -93,7 +96,7 @@ class Driver:
         """Let every endpoint see the time. Resends wait while messages still flow."""
         now, links = monotonic(), self.links
         away, self._last = now - self._last, now
-        if away > _LATE * self._period:
+        if self._guest and (away > _LATE or not any(link.answered for link in links)):
             self._catch_up(links, now + _CATCH_UP)
             now = self._last = monotonic()
         busy = False
