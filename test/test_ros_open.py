@@ -124,7 +124,7 @@ def test_a_closed_game_takes_only_peers_with_its_key(start_run, tmp_path):
     ("words", "old", "new", "cause"),
     [
         (["--live"], "", "", "--state-dir"),
-        ([], "", "", "--live"),
+        (["--state-dir=s"], "", "", "--live"),
         (["--live", "--state-dir=s"], "{upper: 10}", "{upper: 10, lower: 1}", "lower"),
         (["--live", "--state-dir=s"], "linear: -8}}\nsolver", "coupling: {p1: 0.1}}}\nsolver", "another player"),
         (["--live", "--state-dir=s", "--key-file=missing"], "", "", "missing"),

@@ -7,14 +7,14 @@ import re
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
 from drgne_ros.cli.run import require_ros
 from drgne_ros.game.errors import printable
-from drgne_ros.nodes.names import checked_namespace
+from drgne_ros.nodes.names import checked_namespace, ros_name
 from drgne_ros.outputs import say
 
 if TYPE_CHECKING:
@@ -23,7 +23,12 @@ if TYPE_CHECKING:
 _COLUMNS = ("node", "host", "round", "iteration", "residual", "waiting_for", "resends", "drops", "state")
 _WIDE = 120  # characters that a terminal needs for all the columns
 _COLOURS = ("green", "yellow", "red")
+_RESERVED = re.compile(r"(.+?): (unknown|[-+.\de ]+)(?:; |$)")  # an absent member, and what it last held
 _LISTEN = 3.0  # seconds
+
+
+def _natural(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
 
 
 def _level(sighting: Sighting) -> int:
@@ -52,13 +57,42 @@ def table(seen: dict[str, Sighting], width: int, cut: bool) -> Table:
     result.caption = None if seen else "no node has reported yet"
 
     def order(name: str) -> tuple[object, ...]:
-        natural = re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
-        return -_level(seen[name]), name.startswith("arbitrator_"), natural
+        return -_level(seen[name]), name.startswith("arbitrator_"), _natural(name)
 
     for name in sorted(seen, key=order):
         cells, colour = _cells(name, seen[name], narrow), _COLOURS[_level(seen[name])]
         result.add_row(*(Text(printable(cells.get(key, "")), colour * (key == "state")) for key in columns))
     return result
+
+
+def members(seen: dict[str, Sighting]) -> Table | None:
+    """Return the members of an open game: each that reports with its own word, and the others as they are known."""
+    reports = {name: each.health.figures for name, each in seen.items() if "members" in each.health.figures}
+    fresh = {name: figures for name, figures in reports.items() if monotonic() - seen[name].time <= _LISTEN}
+    rows = {}
+    for figures in fresh.values():
+        for name in filter(None, figures["members"].split(", ")):
+            rows[ros_name(name)] = name, "present", "unknown"
+    for node, figures in fresh.items():
+        name, state, _ = rows.get(node, (node, "waiting", ""))
+        rows[node] = name, state, figures.get("allowance", "")
+    for figures in fresh.values():
+        for name, held in _RESERVED.findall(figures.get("reserved", "")):
+            own = fresh.get(ros_name(name))
+            rows[ros_name(name)] = (
+                (name, "cut off from some", own.get("allowance", "")) if own else (name, "absent", held)
+            )
+    if not rows:
+        return None
+    result = Table("member", "state", "allowance", box=None, pad_edge=False, padding=(0, 1, 0, 0))
+    for node in sorted(rows, key=_natural):
+        result.add_row(*(Text(printable(cell)) for cell in rows[node]))
+    return result
+
+
+def _screen(seen: dict[str, Sighting], width: int, cut: bool) -> Group:
+    listed = members(seen)
+    return Group(table(seen, width, cut), *([] if listed is None else ["", listed]))
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -77,10 +111,10 @@ def main(arguments: argparse.Namespace) -> int:
         nonlocal due
         last.update(seen)
         if redraws:
-            live.update(table(seen, console.width, cut=True), refresh=True)
+            live.update(_screen(seen, console.width, cut=True), refresh=True)
         elif monotonic() >= due:
             due += _LISTEN
-            console.print(table(seen, console.width, cut=False))
+            console.print(_screen(seen, console.width, cut=False))
             return bool(arguments.once)
         return False
 
