@@ -8,7 +8,19 @@ import sys
 
 from benchmarks import figures
 
-NAMES = ("iterations", "games", "scale", "peer", "nodes", "schedules", "network", "live", "formation", "crossing")
+NAMES = (
+    "iterations",
+    "games",
+    "disguises",
+    "scale",
+    "peer",
+    "nodes",
+    "schedules",
+    "network",
+    "live",
+    "formation",
+    "crossing",
+)
 
 
 def main() -> int:

@@ -145,3 +145,25 @@ def test_a_result_of_the_first_release_passes():
     game, result = load(folder / "scenario.yaml"), load_result(folder / "result.json")
     assert check(game, result)
     assert not check(game, replace(result, multiplier=1.01 * result.multiplier))
+
+
+@pytest.mark.parametrize(
+    ("fields", "right", "wrong"),
+    [
+        ({"lower": 2, "upper": 2}, [2, 2], [2, 2.1]),
+        ({"lower": [2, 0], "upper": [2, 1], "cost": {"linear": -1}}, [2, 1], [2, 0.9]),
+        ({"cost": {"l1": 1}}, [0, 0], [0, 0.01]),
+        ({"lower": 0, "cost": {"quadratic": 1}}, [0, 0], [0, 0.01]),
+        ({"rows": {"matrix": [[1, 1], [0, 0]], "lower": [1, -1], "upper": 1}}, [7, -6], [7, -5]),
+        ({"ball": {"center": 4e6, "radius": 5}, "cost": {"linear": [3, 4]}}, [4e6 - 3, 4e6 - 4], [4e6 - 4, 4e6 - 3]),
+        ({"ball": {"radius": 1e15}, "cost": {"quadratic": 1, "linear": -1}}, [1, 1], [1, 1.01]),
+        ({"cost": {"quadratic": 1, "linear": -1}}, [1, 1], [1e25, -1e25]),
+    ],
+    ids=["fixed", "half fixed", "kinks", "binding without force", "no cost", "ball on a map", "far ball", "wild"],
+)
+def test_games_that_suggest_little_scale(fields, right, wrong):
+    game = Game([{"name": "a", "size": 2, **fields}])
+    verdict = judged(game, [right])
+    assert verdict, verdict.summary()
+    assert verdict.distance < 1e-5
+    assert not judged(game, [wrong])

@@ -25,7 +25,7 @@ def conflict(game: Game, *, quick: bool = False) -> str | None:
     if sentence is None:
         limits = Limits(stack)
         found = limits.lone_conflict() or (None if quick else find_conflict(limits))
-        sentence = found and _described(stack, found)
+        sentence = _described(stack, found) if found else None
     return printable(sentence) if sentence else None
 
 

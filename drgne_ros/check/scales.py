@@ -96,8 +96,7 @@ def _probed(costs: PythonCosts, point: Array, length: Array, force: Array, pulls
     ends = [costs.proxes(point, point + way, weights, PROBE_ACCURACY * length)[0] for way in (length, -length)]
     moved = np.abs(ends[0] - ends[1]) / 2
     resisted = stack.largest_of_each(weights * np.maximum(length - moved, 0.0) * length)[stack.owner] / length
-    share = stack.largest_of_each(moved / length)[stack.owner]
-    shortened = np.clip(share * length, np.minimum(length, 1.0), length)
+    shortened = np.clip(moved, np.minimum(length, 1.0), length)  # one that does not yield may sit on a kink
     return np.where(hidden, shortened, length), np.where(hidden, np.maximum(force, resisted), force)
 
 
