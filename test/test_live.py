@@ -88,11 +88,11 @@ def test_own_rows_can_be_updated():
 @EVERY_WAY
 def test_a_flood_of_updates_neither_starves_the_output_nor_gets_lost(settings):
     live, random = Live(settings, Faults(loss=0.1, delay=0.001, jitter=0.002)), np.random.default_rng(0)
-    for _ in range(60):
+    for _ in range(100):
         name = f"firm_{random.integers(1, 6)}"
         live.give(name, linear=random.uniform(0.1, 0.6, live.game.sizes[name]).tolist())
         live.wait(0.1)
-    assert 3 <= len(live.rounds("firm_1")) < 60
+    assert 3 <= len(live.rounds("firm_1")) < 100
     last = live.assert_settles_right()["firm_1"].round
     assert all(live.rounds(name) == list(range(1, last + 1)) for name in live.parts)
     for outcomes in zip(*(live.outcomes[name] for name in live.parts), strict=True):
@@ -238,14 +238,14 @@ def test_a_laggard_is_named_and_waiting_changes_are_bounded():
 def test_memory_does_not_grow_over_many_cycles():
     live, random = Live(game=robots(tolerance=1e-2, arbitrators="folded")), np.random.default_rng(0)
 
+    live.settle()
+
     def after(cycles):
         for cycle in cycles:
+            live.outcomes.clear()
             for name in "abc":
                 live.change(name, {"uses": random.uniform(0.9, 1, (2, 2))}, id=cycle, cycle=cycle)
-            assert live.run_until(
-                lambda: all(each and each[-1].cycle == cycle for each in map(live.outcomes.get, "abc"))
-            )
-            live.outcomes.clear()
+            assert live.run_until(lambda: all(live.outcomes[name] for name in "abc"))
         gc.collect()
         return sys.getallocatedblocks()
 

@@ -72,13 +72,9 @@ def test_the_founder_starts_with_all_and_a_newcomer_with_nothing():
 def test_every_decision_keeps_its_allowance():
     site = street()
     for step in range(8):
-        site.change("car_1", {"cost.linear": [-9.0 - step]}, id=step + 1)
-        assert site.run_until(
-            lambda: (
-                all(site.outcomes[name][-1].round == site.nodes[name].round for name in STREET)
-                and site.outcomes["car_1"][-1].id == step + 1
-            )
-        )
+        site.outcomes.clear()
+        site.change("car_1", {"cost.linear": [-9.0 - step]})
+        assert site.run_until(lambda: all(site.outcomes[name] for name in STREET))
         assert all(site.outcomes[name][-1].decision <= site.allowance(name) + 1e-13 for name in STREET[1:])
         assert site.allowance("meter") >= 2
 

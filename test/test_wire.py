@@ -74,7 +74,7 @@ def test_a_range_of_channels_takes_a_few_bytes():
         (Array, b"\x00" + bytes(8)),
         (Indices, b"\x01\x02" + b"\xff" * 5 + b"\x01"),  # one run that would fill the memory
         (Indices, b"\x01" + b"\xff" * 9 + b"\x01\x01"),
-        (tuple[None, ...], b"\xff" * 8 + b"\x01"),
+        (tuple[int, ...], b"\xff" * 8 + b"\x01"),
         (int, b"\xff" * 11),
         (str, b"\x01\xff"),
         (Leaf | None, b"\x02"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from drgne_ros.protocol.endpoint import Endpoint
 from drgne_ros.protocol.links import Seniority, Setup
@@ -10,7 +11,15 @@ from drgne_ros.protocol.part import Address, Agreement, Edge
 from drgne_ros.protocol.records import REFUSED, Ended, Epoch, Join, Notice, Seats
 from drgne_ros.protocol.round import EdgeRound, Ending, Post
 
-_Turn = tuple[Epoch, int]  # a round of an epoch
+
+@dataclass
+class _Turn:
+    """Where an end is. Both share one turn, unless one of them has just moved on."""
+
+    epoch: Epoch
+    number: int = 0
+    round: EdgeRound | None = None
+    announced: bool = False
 
 
 class Arbitrator(Endpoint):
@@ -19,9 +28,7 @@ class Arbitrator(Endpoint):
     def __init__(self, agreement: Agreement, edge: Edge, setup: Setup) -> None:
         super().__init__(agreement, edge, edge, setup)
         self._edge = edge
-        self._turns: dict[Address, _Turn] = {}  # where each end is
-        self._rounds: dict[_Turn, EdgeRound] = {}  # one, unless the ends are in different ones for a moment
-        self._joined: Epoch | None = None
+        self._turns: dict[Address, _Turn] = {}  # by end
         self._steps = 0
 
     @property
@@ -30,11 +37,11 @@ class Arbitrator(Endpoint):
         return self._steps // (1 if self.terms.paper is None else 2)
 
     def _relinked(self, now: float) -> None:
-        self._joined = None  # the ends will call a new epoch
+        """The ends will call a new epoch."""
 
     def _take_notice(self, sender: Address, notice: Notice, now: float) -> None:
         if isinstance(notice, Join):
-            self._move(sender, (notice.epoch, 0))
+            self._turns[sender] = _Turn(notice.epoch)
             self._set_ending(None, now)
         elif isinstance(notice, Ended):
             if self.ending is None:
@@ -43,35 +50,36 @@ class Arbitrator(Endpoint):
         elif isinstance(notice, Seats) and notice.charter.refusal:
             self._set_ending(Ending(REFUSED, notice.charter.refusal), now)
 
-    def _move(self, end: Address, turn: _Turn) -> None:
-        self._turns[end] = turn
-        self._rounds = {kept: each for kept, each in self._rounds.items() if kept in self._turns.values()}
-
     def _take_post(self, sender: Address, round_number: int, post: Post) -> None:
-        if sender not in self._turns:
+        turn = self._turns.get(sender)
+        if turn is not None and turn.number != round_number:
+            turn = self._turns[sender] = self._turn_for(turn.epoch, round_number)
+        if turn is None or turn.round is None:
             return
-        epoch, _ = turn = self._turns[sender][0], round_number
-        if turn != self._turns[sender]:
-            self._move(sender, turn)
-        edge_round = self._rounds.get(turn) or self._rounds.setdefault(turn, EdgeRound(self.terms, self._edge))
-        edge_round.receive(str(sender), post)
-        for answer in edge_round.outbox:
-            if epoch != self._joined:
-                self._joined, self._links.seniority = epoch, Seniority.SEATED
-                self._notices.append(Join(epoch))
-            if round_number != self.round:
+        turn.round.receive(str(sender), post)
+        for answer in turn.round.outbox:
+            if not turn.announced:
+                turn.announced, self._links.seniority = True, Seniority.SEATED
                 self.round, self.ending = round_number, None
+                self._finished.clear()
+                self._notices.append(Join(turn.epoch))
             self._steps = answer.step + 1
             self._post(answer)
-        edge_round.outbox.clear()
+        turn.round.outbox.clear()
+
+    def _turn_for(self, epoch: Epoch, number: int) -> _Turn:
+        shared = (turn for turn in self._turns.values() if (turn.epoch, turn.number) == (epoch, number))
+        return next(shared, None) or _Turn(epoch, number, EdgeRound(self.terms, self._edge))
 
     def _fail(self, ending: Ending, now: float) -> None:
-        for epoch, round_number in self._turns.values():
-            self._notices += [Join(epoch), Ended(round_number, ending)]
-        self._turns, self._rounds, self._joined = {end: (at[0], 0) for end, at in self._turns.items()}, {}, None
+        for turn in self._turns.values():
+            if turn.round is not None:
+                turn.round = None
+                self._notices += [Join(turn.epoch), Ended(turn.number, ending)]
 
     def _work(self, now: float) -> None:
         """An arbitrator only answers."""
 
     def _waiting_for(self) -> Sequence[Address]:
-        return [] if self.ending else [end for each in self._rounds.values() for end in each.waiting_for()]
+        running = (turn.round for turn in self._turns.values() if turn.round is not None and self.ending is None)
+        return list(dict.fromkeys(end for each in running for end in each.waiting_for()))

@@ -37,6 +37,7 @@ class Endpoint(ABC):
         self._disputes = Disputes(agreement, setup.key is not None)
         self._notices: list[Notice] = []  # they ride on the next post, or go alone when the call returns
         self._finished: set[Address] = set()  # the peers that know of the ending
+        self._lacking: set[Address] = set()  # the peers without whose steps nothing can be done, if that is known
         self._ended_at = math.inf
         self._quit_due: float | None = None  # once it has given up: when to say so again
 
@@ -88,12 +89,13 @@ class Endpoint(ABC):
             self._foreign(sender, frame, now)
         elif frame.boot != self._setup.boot:
             arrived = self._links.receive(sender, frame, now)
-            if arrived or self._links.changed:
+            if self._links.changed:
                 self._follow_links(now)
-                for letter in arrived:
-                    self._read(sender, letter, now)
+            for letter in arrived:
+                self._read(sender, letter, now)
+            if self._notices or (arrived and not self._lacking):
                 self._proceed(now)
-            else:
+            elif self._links.writer.unsent:
                 self._links.flush(now)
 
     def tick(self, now: float, resend: bool = True) -> None:
@@ -133,6 +135,9 @@ class Endpoint(ABC):
             self._links.say(letters.ASIDES.encode(refusal), now)
 
     def _read(self, sender: Address, letter: Segment, now: float) -> None:
+        if letter.body:
+            self._lacking.clear()
+        self._lacking.discard(sender)
         try:
             if not letter.pieces:
                 aside = letters.ASIDES.decode(letter.body)
@@ -150,6 +155,7 @@ class Endpoint(ABC):
             self._fail(Ending("diverged", f"a message from {named(sender)} cannot be used: {error}"), now)
 
     def _proceed(self, now: float) -> None:
+        self._lacking.clear()
         if self._quit_due is None:
             self._work(now)
         if self._notices:

@@ -23,7 +23,7 @@ class Voter(Endpoint):
         self.name, self.phase = name, Phase.MEETING
         self._election: Election | None = None
         self._highest = 0  # of the epochs that it has heard of
-        self._joined: dict[Address, Epoch] = {}  # by peer
+        self._current: set[Address] = set()  # the peers that are in its epoch
         self._early: list[tuple[Address, int, Notice | Post]] = []  # from neighbours that got their places sooner
 
     @property
@@ -73,24 +73,21 @@ class Voter(Endpoint):
         """Wait for links."""
         if self._move(Trigger.UNLINKED):
             self._leave_epoch(now)
-            self._election, self._early = None, []
+            self._election, self._early, self._current = None, [], set()
 
     def _enter(self, epoch: Epoch, parent: str | None, now: float) -> None:
         self._leave_epoch(now)
         self._set_ending(None, now)
         neighbours = self._neighbours()
         self._highest, self._early = max(self._highest, epoch.number), []
-        self._joined = {source: joined for source, joined in self._joined.items() if source in self.sources}
+        self._current.clear()
         self._election = Election(epoch, parent, self._setup.boot, neighbours, self._own_report(neighbours))
         self._notices.append(self._election.join)
-
-    def _is_current(self, sender: Address) -> bool:
-        return self._election is not None and self._joined.get(sender) == self._election.epoch
 
     def _take_notice(self, sender: Address, notice: Notice, now: float) -> None:
         if isinstance(notice, Join):
             self._take_join(sender, notice, now)
-        elif self._election is None or not self._is_current(sender):
+        elif self._election is None or sender not in self._current:
             return
         elif isinstance(notice, Gather):
             self._election.gathered(str(sender), notice)
@@ -103,22 +100,21 @@ class Voter(Endpoint):
             self._act_on(sender, notice, now)
 
     def _take_post(self, sender: Address, round_number: int, post: Post) -> None:
-        if self._is_current(sender):
+        if sender in self._current:
             if self.phase is Phase.ELECTING:
                 self._early.append((sender, round_number, post))
             else:
                 self._play(sender, round_number, post)
 
     def _take_join(self, sender: Address, join: Join, now: float) -> None:
-        self._joined[sender] = join.epoch
-        if not isinstance(sender, str):
-            return
-        self._highest = max(self._highest, join.epoch.number)
-        later = self._election is not None and join.epoch > self._election.epoch
-        if later and self._setup.boot in join.peers and self._move(Trigger.WAVE):
-            self._enter(join.epoch, sender, now)
-        if self._election is not None and join.epoch == self._election.epoch:
-            self._election.joined(sender, join)
+        self._current.discard(sender)
+        if isinstance(sender, str):  # an arbitrator only follows
+            self._highest = max(self._highest, join.epoch.number)
+            if join.epoch > self.epoch and self._setup.boot in join.peers and self._move(Trigger.WAVE):
+                self._enter(join.epoch, sender, now)
+        if self._election is not None and join.epoch == self.epoch:
+            self._current.add(sender)
+            self._election.joined(str(sender), join)
 
     def _vote(self, now: float) -> None:
         """Report to the parent, or as the elected player decide, once the subtree is complete."""

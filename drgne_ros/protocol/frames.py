@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 import struct
-from functools import lru_cache
 from typing import NamedTuple
 
 from drgne_ros.protocol.codec import Malformed
@@ -84,7 +83,6 @@ def head_size(peers: int) -> int:
     return _HEAD.size + peers * _ANSWER.size
 
 
-@lru_cache(maxsize=256)  # several nodes of a process get the same bytes
 def read_frame(data: bytes) -> Frame:
     """Return the frame in these bytes, or raise `Malformed`."""
     if len(data) < _HEAD.size:

@@ -16,7 +16,6 @@ from drgne_ros.protocol.round import Post
 ASIDES: Codec[Aside] = Codec(Aside)
 CONTENTS: Codec[Content] = Codec(Content)
 _BARE_STEP = Content()  # most letters are one, and need no bytes to say so
-_content = lru_cache(maxsize=32)(CONTENTS.decode)  # several nodes of a process read the same letter
 
 
 def floats(values: Array) -> bytes:
@@ -36,9 +35,10 @@ def write_letter(notices: Sequence[Notice], round_number: int, post: Post | None
     return Segment(round_number, post.step, 0, 1, body, data[:cut], data[cut:])
 
 
+@lru_cache(maxsize=128)  # several nodes of a process read the same letter
 def read_letter(letter: Segment) -> tuple[Sequence[Notice], Post | None]:
     """Undo `write_letter`, or raise `Malformed`."""
-    content = _content(letter.body) if letter.body else _BARE_STEP
+    content = CONTENTS.decode(letter.body) if letter.body else _BARE_STEP
     if not (content.has_step or content.records):
         return content.notices, None
     values = np.frombuffer(letter.first + letter.second, dtype="<f8") if content.has_step else None

@@ -6,6 +6,7 @@ import enum
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from drgne_ros.protocol import frames, stream
 from drgne_ros.protocol.codec import Malformed
@@ -43,6 +44,15 @@ class Setup:
 
 def _topic(address: Address) -> bytes:
     return ascii(address).encode()
+
+
+@lru_cache(maxsize=256)  # several nodes of a process get the same bytes
+def _opened(key: Key | None, topic: bytes, data: bytes) -> Frame | Flaw:
+    opened = unseal(key, topic, data)
+    try:
+        return opened if isinstance(opened, Flaw) else frames.read_frame(opened)
+    except Malformed:
+        return Flaw.MALFORMED
 
 
 class Links:
@@ -83,11 +93,7 @@ class Links:
 
     def open(self, sender: Address, data: bytes) -> Frame | Flaw:
         """Return the frame in a peer's bytes."""
-        opened = unseal(self._setup.key, self._topics[sender], data)
-        try:
-            return opened if isinstance(opened, Flaw) else frames.read_frame(opened)
-        except Malformed:
-            return Flaw.MALFORMED
+        return _opened(self._setup.key, self._topics[sender], data)
 
     def receive(self, sender: Address, frame: Frame, now: float) -> list[Segment]:
         """Take a frame of this game. Return the letters that it completes, and its aside if it has one."""
@@ -103,7 +109,6 @@ class Links:
             return []
         if frame.urgent:
             self.asked_at = now
-        self._release(now)
         letters = contact.reader.read(frame)
         return [*letters, frame.segment] if frame.segment.body and not frame.segment.pieces else letters
 
@@ -126,8 +131,10 @@ class Links:
 
     def flush(self, now: float) -> None:
         """Send what is new. With more to come than the window holds, ask for answers."""
-        for sequence, segment in self.writer.fresh(now):
-            self._send(segment, sequence, self.writer.backlog >= stream.WINDOW, now)
+        if self.writer.unsent:
+            self._release(now)
+            for sequence, segment in self.writer.fresh(now):
+                self._send(segment, sequence, self.writer.backlog >= stream.WINDOW, now)
 
     def say(self, aside: bytes, now: float) -> None:
         """Send a record outside the stream, once."""

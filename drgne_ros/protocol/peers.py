@@ -81,14 +81,10 @@ class Peer:
 
     def __init__(self, counters: Counters, now: float) -> None:
         self.current: Contact | None = None
+        self.link: Contact | None = None  # the accepted start, while it accepts this node too
         self.callers: dict[int, Contact] = {}
         self.answered_at = now  # or when the wait for it began
         self._counters = counters
-
-    @property
-    def link(self) -> Contact | None:
-        """The accepted start, if it has accepted this node too."""
-        return self.current if self.current is not None and self.current.says(Standing.ACCEPTED) else None
 
     @property
     def displaces(self) -> bool:
@@ -112,6 +108,7 @@ class Peer:
             self.current = self.callers.pop(contact.boot)
         if contact is self.current and contact.answered_at is not None:
             self.answered_at = max(self.answered_at, contact.answered_at)
+            self.link = contact if contact.says(Standing.ACCEPTED) else None
         return contact
 
     def answers(self, into: dict[int, Answer]) -> None:
@@ -124,7 +121,7 @@ class Peer:
     def expire(self, now: float, timeout: float) -> None:
         """Forget the starts that have fallen silent."""
         if now - self.answered_at > timeout:
-            self.current = None
+            self.current = self.link = None
         for boot in [boot for boot, caller in self.callers.items() if now - caller.heard_at > TAKEOVER]:
             self._dismiss(boot)
 

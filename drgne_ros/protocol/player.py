@@ -145,8 +145,8 @@ class PlayerEndpoint(Rounds):
             if notice.boot == self._setup.boot:
                 self._provenance.reminded(notice.fields)
         elif isinstance(notice, Unkept):
-            if link := self._links.peers[sender].link:
-                self._witness.told(str(sender), link.boot, notice.fields)
+            if (boot := self._neighbours().get(str(sender))) is not None:
+                self._witness.told(str(sender), boot, notice.fields)
         else:
             super()._take_notice(sender, notice, now)
 

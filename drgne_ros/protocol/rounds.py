@@ -167,6 +167,7 @@ class Rounds(Voter):
 
     def _iterate(self, now: float) -> None:
         running, pacing = self._round, self._pacing
+        self._lacking.clear()
         assert running is not None
         ready = not self.settings.rate or running.advance(may_iterate=False)
         for _ in range(_AT_ONCE):
@@ -184,6 +185,8 @@ class Rounds(Voter):
             multiplier = None if ending.multiplier is None else np.nan_to_num(ending.multiplier)
             residual = float(np.nan_to_num(ending.residual, nan=np.inf, posinf=np.inf))
             self._end(replace(ending, residual=residual, multiplier=multiplier), now)
+        else:
+            self._lacking.update(running.waiting_for())
 
     def _waiting_for(self) -> Sequence[Address]:
         if self._round is not None and self.phase is Phase.ITERATING:

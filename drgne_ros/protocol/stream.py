@@ -54,6 +54,11 @@ class Writer:
         """How many segments some reader still lacks."""
         return len(self._segments)
 
+    @property
+    def unsent(self) -> int:
+        """How many segments have yet to be sent for the first time."""
+        return len(self._segments) - len(self._sent_at)
+
     def add(self, letter: Segment, size: int) -> None:
         """Append a letter."""
         self._segments.extend(cut(letter, size))
@@ -101,6 +106,9 @@ class Reader:
 
     def read(self, frame: Frame) -> list[Segment]:
         """Return the letters that this frame completes."""
+        if frame.sequence == self.awaited >= frame.base and frame.segment.pieces == 1 and not self._ahead:
+            self.awaited += 1
+            return [frame.segment]
         if frame.base > self.awaited:
             self.awaited, self._pieces = frame.base, []
             self._ahead = {number: segment for number, segment in self._ahead.items() if number >= frame.base}

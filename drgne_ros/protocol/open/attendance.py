@@ -100,7 +100,8 @@ class Attendance(PlayerEndpoint):
         if self._reason and now >= self._away_until:
             self._reason, self._started_at, self._relink_by = "", now, now
         self._heard.answered(self._neighbours(), super().silent(now, timeout))
-        self._has_news |= self._heard.review(now, timeout, choosing=now - self._started_at >= LISTEN)
+        if self._heard.review(now, timeout, choosing=now - self._started_at >= LISTEN):
+            self._beacon_at = -math.inf  # new wishes concern few members, who wait for them
         if not self._reason:
             self._mend(now)
         self._announce_self(now)
