@@ -89,7 +89,10 @@ class Case:
         def near(limits):
             return np.clip(limits, -self.far, self.far)
 
-        rows, hinges = self.row_unit[:, None] * self.rows / self.unit, self.hinge_unit[:, None] * self.hinges / self.unit
+        rows, hinges = (
+            self.row_unit[:, None] * self.rows / self.unit,
+            self.hinge_unit[:, None] * self.hinges / self.unit,
+        )
         model = replace(
             Model.box(self.origin + self.unit * near(self.lower), self.origin + self.unit * near(self.upper)),
             quadratic=sparse.csr_matrix(self.money * self.quadratic / self.unit / self.unit[:, None]),

@@ -12,7 +12,9 @@ from drgne_ros.cvxpy_cost import CvxpyCost
 from drgne_ros.game.costs.python import LocalProblem
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
+from drgne_ros.game.player import Player
 from drgne_ros.game.result import Result
+from drgne_ros.preflight import solved
 from drgne_ros.scenario.reading import load
 
 cp = pytest.importorskip("cvxpy")
@@ -127,11 +129,33 @@ def test_the_river_basin_from_cvxpy_factories(problems):
     data = native.to_data()
     for entry, player in zip(data["players"], native.players, strict=True):
         model = player.model
-        args = {"quadratic": model.quadratic[0], "linear": model.linear[0], "rivals": list(model.coupling)}
+        args = {"quadratic": model.quadratic[0, 0], "linear": model.linear[0], "rivals": list(model.coupling)}
         entry["cost"] = {"python": f"{__name__}:mill", "args": args}
     game, (expected, expected_multiplier) = Game.from_data(data), equilibrium(native)
     decisions, multiplier = equilibrium(game)
     assert np.concatenate(list(decisions.values())) == pytest.approx(np.concatenate(list(expected.values())), rel=1e-7)
     assert multiplier == pytest.approx(expected_multiplier, abs=1e-7)
-    assert check(game, Result("converged", "full", 1, expected, expected_multiplier))
+    result = solved(game)
+    assert result.converged
+    assert np.concatenate(list(result.decisions.values())) == pytest.approx(
+        np.concatenate(list(expected.values())), rel=1e-4
+    )
+    assert check(game, result)
     assert not check(game, Result("converged", "full", 1, expected, 0.99 * expected_multiplier))
+
+
+@pytest.mark.parametrize(
+    ("unit", "origin", "money", "far"),
+    [(1, 0, 1, 1e8), (1, 0, 1, 1e18), (1, 1e6, 1, np.inf), (1e-3, 0, 1, np.inf), (1e3, 0, 1e-4, np.inf)],
+)
+def test_a_game_of_models_in_other_units_and_with_far_limits(unit, origin, money, far):
+    def player(name, need):
+        x = cp.Variable(2)
+        plain = (x - origin) / unit
+        cost = CvxpyCost(x, money * (cp.max(plain) + cp.sum_squares(plain) / 2), [cp.sum(plain) >= need])
+        return Player(name, 2, lower=-far, upper=far, uses=[[1, 0]], cost={"python": cost})
+
+    result = solved(Game([player("a", 2), player("b", 4)], shared={"upper": [2 * (unit + origin)]}))
+    assert result.converged
+    decisions = (np.concatenate(list(result.decisions.values())) - origin) / unit
+    assert decisions == pytest.approx([0.5, 1.5, 1.5, 2.5], abs=1e-4)

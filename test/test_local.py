@@ -146,7 +146,7 @@ def test_disguised_problems_agree_with_an_outside_solver_on_the_plain_ones(kind)
 
 def test_l1_is_soft_thresholding_and_a_tariff_rests_on_its_breaks():
     player = Player("a", 3, cost={"l1": 1})
-    assert alone(player).solve(player.model.linear + [3, -0.5, -2], NONE, nobody) == pytest.approx([-2, 0, 1])
+    assert alone(player).solve(player.model.linear + np.array([3, -0.5, -2]), NONE, nobody) == pytest.approx([-2, 0, 1])
     for rows in ({}, {"rows": {"matrix": np.ones((2, 4)), "upper": 9}}):
         player = Player("a", 4, cost={"piecewise": {"breaks": [1, 2], "slopes": [0, 1, 3]}}, **rows)
         step = alone(player).solve(-np.array([0.5, 1.7, 2.5, 4.0]), NONE, nobody)

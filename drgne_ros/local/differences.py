@@ -57,7 +57,7 @@ class Differences:
         return np.zeros(len(steps)), np.zeros(len(steps))
 
     def is_separable(self) -> bool:
-        """Tell whether each entry of the gradient follows its own variable alone. Any two differ in some binary digit."""
+        """Tell whether each entry of the gradient follows its own variable alone. Any two differ in a binary digit."""
         index = np.arange(len(self._point))
         limit = _APART * np.abs(self._slopes * self._steps) + _NOISE * np.abs(self._known)
         for digit, value in product(range((len(index) - 1).bit_length()), (0, 1)):

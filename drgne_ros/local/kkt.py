@@ -39,8 +39,8 @@ class Kkt:
         row = soft.row[entry]
         left, right = np.repeat(entry, soft.lengths[row]), ranges(soft.starts[row], soft.lengths[row])
         quadratic = program.quadratic
-        keys = [np.arange(size) * (size + 1), quadratic.row * size + quadratic.column]
-        keys, place = np.unique(np.concatenate([*keys, soft.column[left] * size + soft.column[right]]), False, True)
+        own = [np.arange(size) * (size + 1), quadratic.row * size + quadratic.column]
+        keys, place = np.unique(np.concatenate([*own, soft.column[left] * size + soft.column[right]]), False, True)
         self._diagonal, folded = place[:size], size + len(quadratic.value)
         self._quadratic = summed(place[size:folded], quadratic.value, len(keys))
         products = Entries(soft.lengths**2 * ~self._long, place[folded:], soft.value[left] * soft.value[right])

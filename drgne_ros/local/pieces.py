@@ -93,7 +93,7 @@ def _running_sums(terms: Array, rank: Indices) -> Array:
 class SoftPieces:
     """The soft rows' present pieces: `force = slope * (level - anchor)` while the level is from `low` to `high`.
 
-    `side` is -1 below the lower limit, 1 above the upper one, and 0 between them. A row with equal limits has one piece.
+    `side` is -1 below the lower limit, 1 above the upper one, and 0 between them. Equal limits leave one piece.
     """
 
     def __init__(self, program: Program) -> None:

@@ -15,7 +15,7 @@ from drgne_ros.local.errors import UnsolvedError
 from drgne_ros.local.program import Program, Solver
 
 _CORRECTIONS = 10  # Newton steps before a player is taken aside. Most that settle at all do so in four
-_FINISH = 4  # those from the active set that the library suggests
+FINISH = 4  # those from the active set that the library suggests
 _SMALL = 30  # variables and forms up to which the method of multipliers is quicker than a call of the library
 _SHRUNK = 10.0  # times by which a decision may shrink before its earlier rounding counts as an error
 _LARGE = 500  # and from which it is slow enough to tell the user about the library
@@ -121,7 +121,7 @@ def _search(active: ActiveSet, last: Guess, warm: bool) -> None:
         guess = library.suggestion(active)
         if guess is not None:
             active.adopt(guess)
-            if not len(active.correct(_FINISH)):
+            if not len(active.correct(FINISH)):
                 return
             active.adopt(guess)
             with suppress(UnsolvedError):  # the way from another start meets other active sets

@@ -123,7 +123,7 @@ class Program:
         upper = np.concatenate([model.rows_upper for model in models])
         for row in np.flatnonzero((rows.lengths == 0) & ((lower > 0) | (upper < 0))):
             ends = np.cumsum([len(model.rows_lower) for model in models])
-            raise EmptySetError(members[np.searchsorted(ends, row, side="right")].name)
+            raise EmptySetError(members[int(np.searchsorted(ends, row, side="right"))].name)
         kept = (rows.lengths > 0) & (np.isfinite(lower) | np.isfinite(upper))
         self.rows = rows.where(kept)
         terms = self.rows.value * self.centre[self.rows.column]

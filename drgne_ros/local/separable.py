@@ -142,7 +142,7 @@ class OneRow:
         lowest, highest = self._totals(least), self._totals(most)
         short = program.rows_lower - highest > ROUNDING * (program.rows_terms + self._totals(np.abs(most)))
         over = lowest - program.rows_upper > ROUNDING * (program.rows_terms + self._totals(np.abs(least)))
-        for index in np.flatnonzero(short | over):
+        for index in np.flatnonzero(short | over).tolist():
             raise EmptySetError(program.members[index].name)
         return np.minimum(program.rows_lower, highest), np.maximum(program.rows_upper, lowest)
 
