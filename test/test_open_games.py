@@ -2,9 +2,12 @@
 
 import json
 import logging
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from drgne_ros.api import Game, GameError, check
 from drgne_ros.game.result import Result
@@ -413,3 +416,13 @@ def test_key_files(tmp_path, caplog):
         key = read_key(path)
     assert "readable by others" in caplog.text
     assert "horse" not in f"{caplog.text} {key!r} {vars(key)} {refusal.value}"
+
+
+def test_the_manuals_street():
+    page = (Path(__file__).parents[1] / "docs" / "open.md").read_text(encoding="utf-8")
+    site = Site(tick=0.02)
+    for text in re.findall(r"```yaml\n(.*?)```", page, re.DOTALL):
+        site.join(part_from_data(yaml.safe_load(text)))
+    site.wait(3)
+    assert site.outcomes["car_7"][-1].decision == pytest.approx([11])
+    assert [*site.allowance("car_7"), *site.allowance("meter")] == pytest.approx([14.5, 7.5])
