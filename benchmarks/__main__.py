@@ -16,6 +16,8 @@ NAMES = (
     "peer",
     "nodes",
     "schedules",
+    "handovers",
+    "open_games",
     "network",
     "live",
     "formation",
