@@ -26,6 +26,7 @@ KEY = Key(b"0123456789abcdef")
 METER = car("meter", [0.0], upper=0, background=2.0)
 STREET = ["meter", "car_1", "car_2", "car_3"]
 QUICK_SHARE = range(40)
+ONCE_FAILED = (83, 256, 260, 262, 299)
 
 
 def street(cars=3, **options):
@@ -41,7 +42,7 @@ def held_by(site, names):
     return sum(site.allowance(name) for name in names)
 
 
-@pytest.mark.parametrize("seed", QUICK_SHARE)
+@pytest.mark.parametrize("seed", [*QUICK_SHARE, *ONCE_FAILED])
 def test_schedules_of_faults(seed):
     assert try_open_schedule(seed)[0] is None
 

@@ -18,7 +18,7 @@ class Election:
     def __init__(self, epoch: Epoch, parent: str | None, boot: int, neighbours: Mapping[str, int], own: Gather) -> None:
         self.epoch, self.parent, self._boot, self._own = epoch, parent, boot, own
         self.join = Join(epoch, parent, tuple(neighbours.values()))
-        self.entry = own.entries[0]
+        self.entry, self.neighbours = own.entries[0], neighbours
         self._unheard = set(neighbours)  # who has neither joined under another parent, nor reported as a child
         self._children: set[str] = set()
         self._gathers: list[Gather] = []

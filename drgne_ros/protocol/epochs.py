@@ -112,7 +112,9 @@ class Voter(Endpoint):
             self._highest = max(self._highest, join.epoch.number)
             if join.epoch > self.epoch and self._setup.boot in join.peers and self._move(Trigger.WAVE):
                 self._enter(join.epoch, sender, now)
-        if self._election is not None and join.epoch == self.epoch:
+        if self._election is None or join.epoch != self.epoch:
+            return
+        if not isinstance(sender, str) or sender in self._election.neighbours:  # a link may be newer than the epoch
             self._current.add(sender)
             self._election.joined(str(sender), join)
 

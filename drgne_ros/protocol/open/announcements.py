@@ -124,7 +124,7 @@ class Herald:
             return Flaw.MALFORMED
         if heard.boot == self._boot:
             return None
-        seen = self._seen[heard.boot] = self._seen.pop(heard.boot, None) or Seen()
+        seen = self._seen[heard.boot] = self._seen.pop(heard.boot) if heard.boot in self._seen else Seen()
         if len(self._seen) > _MOST_STARTS:
             del self._seen[next(iter(self._seen))]
         if not seen.add(heard.number):

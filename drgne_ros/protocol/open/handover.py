@@ -80,7 +80,7 @@ class Handover:
         if self._summed or len(below) < len(self._usages):
             return None
         self._summed = True
-        return Usage(*map(sum, zip(*((each.use, each.size, each.give) for each in [self._own, *below]), strict=True)))
+        return Usage(*np.sum([(each.use, each.size, each.give) for each in [self._own, *below]], axis=0))
 
     def share(self, fall: Fall) -> Array:
         """Return this member's new allowance, if it plays."""

@@ -23,7 +23,7 @@ def _seat(ring: int, name: str) -> bytes:
 
 def ring_neighbours(name: str, others: Collection[str]) -> set[str]:
     """Return the names next to this one on each ring."""
-    found = set()
+    found: set[str] = set()
     for ring in range(_RINGS if others else 0):
         order = sorted([name, *others], key=partial(_seat, ring))
         at = order.index(name)
