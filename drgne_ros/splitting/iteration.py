@@ -22,7 +22,7 @@ class EdgeForm:
         self.batch = batch = centred.batch
         start = centred.start
         self._mixes = batch.terms.settings.acceleration == "auto"
-        self.schedule = Schedule.of(batch.places[0].depth, self._mixes)
+        self.schedule = Schedule.of(batch.places[0], self._mixes)
         self.players, self.lanes = Players(centred, opening), Lanes(batch)
         # A price that rides on a broken row starts where it will be once the row is kept.
         first = start.multiplier + batch.kinds.slope * np.clip(0.0, *centred.room)
@@ -32,7 +32,7 @@ class EdgeForm:
         apart = batch.isolated[batch.owner]
         self._mixed = ~np.concatenate([np.tile((batch.influence_sizes @ apart > 0)[self.lanes.slot], 2), apart])
         self._metric = self._reweigh()
-        self._history, self._products, self._jumped = History(), list[Array](), 0.0
+        self._history, self._products, self._jumped = History(self.schedule.memory), list[Array](), 0.0
         self._before = self.lanes.state, self.players.anchor
         self._at_look, self._lone_values = self.lanes.state, self.lanes.state[0, self.lanes.lone]
 

@@ -57,6 +57,7 @@ class Place:
     name: str
     count: int  # of players
     depth: int  # of the tree
+    lanes: int  # the channels of all edges together
     parent: str | None
     branches: tuple[Branch, ...]
     links: tuple[Link, ...]
@@ -106,6 +107,7 @@ class _Layout:
             raise GameError("the graph is not connected")
         self._depth, self._merged = routes.depth_of(self._tree), holders.merged_markets(terms, cards)
         self._bundles = holders.bundles(terms, cards, self._neighbours, self._merged, next(iter(self._tree)))
+        self._lanes = sum(len(bundle.channels) * len(bundle.edges) for bundle in self._bundles)
         self._spelt: dict[frozenset[int], tuple[Indices, Indices]] = {}
 
         self._held: dict[int, list[int]] = defaultdict(list)
@@ -163,6 +165,7 @@ class _Layout:
             card.name,
             len(self.cards),
             self._depth,
+            self._lanes,
             None if parent == player else self.cards[parent].name,
             tuple(Branch(self.cards[at].name, self._spell(self._upward[at])[0]) for at in self._children[player]),
             tuple(self._link(player, other) for other in self._neighbours[player]),

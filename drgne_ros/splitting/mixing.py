@@ -17,7 +17,6 @@ import numpy as np
 
 from drgne_ros.game.values import Array
 
-MEMORY = 24  # samples
 HARM = 1.5  # a jump after which the residual is this many times longer has done harm
 GAIN = 0.85  # a jump must promise a squared residual below this share of the present one
 RIDGE = 1e-10  # added to the diagonal of the rescaled Gram matrix
@@ -30,9 +29,9 @@ _BUDGET = 1e6  # the total length of all jumps, against the first residual: summ
 class History:
     """A batch's samples and later states."""
 
-    def __init__(self) -> None:
-        self._residuals: deque[Array] = deque(maxlen=MEMORY)
-        self._states: deque[Array] = deque(maxlen=MEMORY)
+    def __init__(self, memory: int) -> None:
+        self._residuals: deque[Array] = deque(maxlen=memory)
+        self._states: deque[Array] = deque(maxlen=memory)
 
     def sample(self, residual: Array) -> Array:
         """Keep a residual. Return its inner products with those kept, itself last."""
@@ -91,10 +90,10 @@ class Mixer:
         """Drop the samples, as the players do when told to."""
         self._gram, self._times, self._jump, self._leap = np.zeros((0, 0)), np.zeros(0), None, 0.0
 
-    def note(self, products: Array, iterations: Sequence[int]) -> list[float]:
+    def note(self, products: Array, iterations: Sequence[int], memory: int) -> list[float]:
         """Take the answers of `History.sample` at some iterations, end to end. Return the residuals' lengths."""
         for iteration in iterations:
-            count = min(len(self._gram) + 1, MEMORY)
+            count = min(len(self._gram) + 1, memory)
             gram, kept = np.empty((count, count)), len(self._gram) - count + 1
             gram[:-1, :-1] = self._gram[kept:, kept:]
             gram[-1] = gram[:, -1] = products[:count]

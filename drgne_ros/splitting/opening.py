@@ -63,6 +63,7 @@ class WarmStart:
 
     decision: Array
     extent: Array  # the largest size that each variable has had
+    borrowed: Array  # the stiffness that flat variables have taken from their rows
     caution: int
     channels: Indices
     value: Array  # a row's multiplier, or a variable
@@ -106,9 +107,11 @@ class Opening:
         self._own_curvature = batch.quadratic.diagonal() + batch.influence_squares.T @ batch.kinds.slope
         self.curvature = self.stiffness = self.springiness = np.maximum(self._own_curvature, 0.0)
         self._coupling = np.zeros(batch.size)
+        self.borrowed = np.zeros(batch.size) if warm is None else warm.borrowed
         self.point = self._first_point() if warm is None else np.clip(warm.decision, batch.lower, batch.upper)
         self.centre = self.point if centred else np.zeros(batch.size)
         self.extent = np.abs(self.point) if warm is None else np.maximum(np.abs(self.point), warm.extent)
+        self._compliance: Array | None = None  # by slot
         self.start: Start | None = None  # by slot
         self._remembered, self._value, self._base, self._tuning = (np.zeros(len(batch.channel)) for _ in range(4))
         if warm is not None and len(warm.channels):
@@ -147,18 +150,32 @@ class Opening:
         return np.clip(point, batch.lower, batch.upper)
 
     @property
+    def _reads_others(self) -> bool:
+        return any(view.slices for view in self.batch.views.values())
+
+    @property
+    def _flat(self) -> np.ndarray:
+        return (self.springiness == 0) & (self.batch.lower < self.batch.upper)
+
+    @property
     def wants_more(self) -> bool:
         """Whether it would do better on knowing the others' centres or stiffness."""
-        reads = any(view.slices for view in self.batch.views.values())
-        return self._warm is None and (reads or any(model.coupling for model in self.batch.models))
+        batch = self.batch
+        coupled = self._reads_others or any(model.coupling for model in batch.models)
+        return self._warm is None and (coupled or bool((batch.influence_sizes @ self._flat).any()))
 
     def sums(self) -> OpeningSums:
         """Return this batch's terms of the sums."""
         batch, kinds = self.batch, self.batch.kinds
+        before = self.stiffness
         self._measure()
-        compliance, by_variable = stiff.compliance(batch, self.stiffness)
-        self.springiness = stiff.reciprocal(by_variable)
+        if self._compliance is None or not np.array_equal(before, self.stiffness):
+            self._compliance, by_variable = stiff.compliance(batch, self.stiffness)
+            self.springiness = stiff.reciprocal(by_variable)
         free = batch.lower < batch.upper
+        if self._warm is None:  # a flat variable, as a bus's angle, is as stiff as the rows that hold it
+            self.borrowed = batch.influence_squares.T @ (stiff.reciprocal(self._base) * ~kinds.read)
+        compliance = self._compliance + batch.influence_squares @ (stiff.reciprocal(self.borrowed) * self._flat)
         guess = batch.influence_squares @ (free / stiff.guessed(batch))
         own = batch.at_own_slots(np.where(self.springiness > 0, self.springiness, stiff.guessed(batch)))
         lanes = np.zeros(len(batch.channel))
@@ -184,7 +201,7 @@ class Opening:
 
     def _measure(self) -> None:
         batch = self.batch
-        if batch.views and (self.start is not None or not self.wants_more):
+        if batch.views and (self.start is not None or self._warm is not None or not self._reads_others):
             none = np.zeros(0)
             local = LocalProblems(batch.players, self.point, SoftRows(zero_csr(0, batch.size), none, none, none))
             try:

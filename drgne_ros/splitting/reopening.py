@@ -8,32 +8,27 @@ from enum import Enum, auto
 _EXHAUSTED = 1e-10
 # Once it has fallen this far, the decisions are worth keeping even though the multipliers are not.
 _CALM = 1e-2
-# From this many players, a cold start is slowed most by the time that averages take to spread over the graph.
-_CROWD = 200
 
 
 class Cause(Enum):
     """Why a round opens again."""
 
     WILD = auto()  # a start far from the answer has left multipliers that would take ages to come back
-    CROWD = auto()  # an opening averages the multipliers and shares out the room at once
     EXHAUSTED = auto()
     STALE = auto()  # the weights came from a curvature that a Python cost no longer has
 
 
-_MOST = {Cause.WILD: 4, Cause.CROWD: 4, Cause.EXHAUSTED: 8, Cause.STALE: 8}
+_MOST = {Cause.WILD: 4, Cause.EXHAUSTED: 8, Cause.STALE: 8}
 
 
 class Reopenings:
     """The root's side."""
 
-    def __init__(self, players: int) -> None:
-        self._players, self._left = players, dict(_MOST)
-        self._crowded, self._peak = False, 0.0
+    def __init__(self) -> None:
+        self._left, self._peak = dict(_MOST), 0.0
 
-    def opened(self, cold: bool) -> None:
+    def opened(self) -> None:
         """Begin from a new centre."""
-        self._crowded |= cold and self._players >= _CROWD
         self._peak = 0.0
 
     def cause(self, residuals: list[float], stale: bool, wild: bool) -> Cause | None:
@@ -41,7 +36,6 @@ class Reopenings:
         self._peak = max(self._peak, *residuals)
         holds = {
             Cause.WILD: wild and residuals[-1] < _CALM * self._peak,
-            Cause.CROWD: self._crowded,
             Cause.EXHAUSTED: residuals[-1] < _EXHAUSTED * self._peak,
             Cause.STALE: stale,
         }

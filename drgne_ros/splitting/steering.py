@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from drgne_ros.game.terms import Terms
 from drgne_ros.game.values import Array
 from drgne_ros.splitting.caution import Caution
+from drgne_ros.splitting.layout import Place
 from drgne_ros.splitting.mixing import Effect, Mixer
 from drgne_ros.splitting.reopening import Cause, Reopenings
 from drgne_ros.splitting.weights import Balance, Looks
 
 SAMPLES = 3  # in a block
 STRIDE = 0.25  # iterations between two samples, against the delay
+# Sums that ride on the steps' own messages need twice the tree's depth to go up and come down. In a deep tree the
+# players do better to stop halfway and wait for them, since the course is then fresher.
+_SHORT_DELAY = 4
+# Games with many slow directions, as grids, gain from a long memory. In a large game it would cost more than it saves.
+_LEAST_MEMORY, _MOST_MEMORY, _KEPT_LANES = 9, 42, 600_000
 FIRST_LEAP = 2.0  # in blocks
 
 
@@ -21,14 +27,17 @@ FIRST_LEAP = 2.0  # in blocks
 class Schedule:
     """When things happen in a block, whose iterations count from 0. The last one ends with the course."""
 
-    delay: int  # iterations that sums need to climb the tree and an answer to come down, on the steps' own messages
+    delay: int  # iterations from the report to the course
     samples: int
     stride: int
+    memory: int = 1  # the samples that the mixing keeps
 
     @classmethod
-    def of(cls, depth: int, mixes: bool) -> Schedule:
-        """Return the schedule for a tree."""
-        return cls(2 * depth, SAMPLES if mixes else 1, max(1, round(STRIDE * 2 * depth)))
+    def of(cls, place: Place, mixes: bool) -> Schedule:
+        """Return the schedule of an epoch."""
+        delay = max(place.depth, min(2 * place.depth, _SHORT_DELAY))
+        memory = max(_LEAST_MEMORY, min(_MOST_MEMORY, _KEPT_LANES // max(place.lanes, 1)))
+        return cls(delay, SAMPLES if mixes else 1, max(1, round(STRIDE * delay)), memory)
 
     @property
     def report(self) -> int:
@@ -91,23 +100,23 @@ class Steering:
     def __init__(self, terms: Terms) -> None:
         self._steers, self._accelerated = terms.paper is None, terms.settings.acceleration == "auto"
         self._schedule, self._mixer, self._caution = Schedule(0, 1, 1), Mixer(), Caution(0)
-        self._looks, self._reopenings = Looks(0), Reopenings(terms.count)
+        self._looks, self._reopenings = Looks(0), Reopenings()
         self.residual = 0.0
 
-    def opened(self, iteration: int, schedule: Schedule, caution: int, cold: bool) -> None:
+    def opened(self, iteration: int, schedule: Schedule, caution: int) -> None:
         """Begin from a new centre."""
         self._schedule, self._caution.level = schedule, caution
         self._mixer.forget()
         self._caution.reset(iteration)
         self._looks.called = False
-        self._reopenings.opened(cold)
+        self._reopenings.opened()
 
     def review(self, iteration: int, progress: Progress) -> Course:
         """Set the course, from the report at an iteration."""
         if not self._steers:
             self.residual = math.sqrt(progress.products[-1])
             return Course()
-        lengths = self._mixer.note(progress.products, self._schedule.sampled(iteration))
+        lengths = self._mixer.note(progress.products, self._schedule.sampled(iteration), self._schedule.memory)
         self.residual, effect = lengths[-1], self._mixer.review()
         if cause := self._reopenings.cause(lengths, progress.stale, progress.wild):
             if cause is Cause.WILD:

@@ -10,9 +10,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from drgne_ros.game.matrices import Csr
-from drgne_ros.game.model import Model
 from drgne_ros.game.values import Array, Indices
 from drgne_ros.splitting.batch import Batch
 from drgne_ros.splitting.channels import NONE
@@ -88,40 +88,41 @@ def stewards_part(rows: JudgedRows, guess: Guess) -> tuple[Direction, Proof]:
 
 
 def players_part(batch: Batch, decision: Array, direction: Array) -> Proof:
-    """Return a lower bound on how the players' use in a direction, given by slot, can change from `decision`."""
+    """Return a lower bound on how the players' use in a direction, given by slot, can change from `decision`.
+
+    The set of a user's own solver is not seen, and could only raise the bound.
+    """
     slopes, sizes = batch.influence.T @ direction, batch.influence_sizes.T @ np.abs(direction)
     slopes[np.abs(slopes) <= _CANCELLED * sizes] = 0.0
-    least = 0.0
-    for model, own in zip(batch.models, batch.variables, strict=True):
-        if slopes[own].any() and least > -np.inf:
-            least += _least_change(model, decision[own], slopes[own])
-    return Proof(least - scales.PROMISED_ROUNDING * float(np.abs(slopes) @ np.abs(decision)))
+    box, players = (batch.lower - decision, batch.upper - decision), len(batch.models)
+    least = np.bincount(batch.owner, _over_box(slopes, *box), players)
+    for index, (model, own) in enumerate(zip(batch.models, batch.variables, strict=True)):
+        if ball := model.ball:
+            over_ball = slopes[own] @ (ball.center - decision[own]) - np.linalg.norm(slopes[own]) * ball.radius
+            least[index] = max(least[index], over_ball)
+    row_owner = np.repeat(np.arange(players), [len(model.rows_lower) for model in batch.models])
+    if (helps := least[row_owner] < 0).any():
+        rows = batch.own_rows[helps]
+        lower = np.concatenate([model.rows_lower for model in batch.models])[helps]
+        upper = np.concatenate([model.rows_upper for model in batch.models])[helps]
+        level, noise = rows @ decision, scales.FIRST_ROUNDING * (abs(rows) @ np.abs(decision))
+        limits = lower - level - noise, upper - level + noise
+        multipliers = _row_multipliers(rows, slopes * np.isin(batch.owner, row_owner[helps]), box, limits)
+        rest = slopes + rows.T @ multipliers
+        rest[np.abs(rest) <= _CANCELLED * (np.abs(slopes) + abs(rows).T @ np.abs(multipliers))] = 0.0
+        dual = np.bincount(batch.owner, _over_box(rest, *box), players)  # by weak duality, a bound too
+        least = np.maximum(least, dual + np.bincount(row_owner[helps], _over_box(-multipliers, *limits), players))
+    return Proof(float(least.sum() - scales.PROMISED_ROUNDING * np.abs(slopes) @ np.abs(decision)))
 
 
-def _least_change(model: Model, point: Array, slope: Array) -> float:
-    """Bound `slope @ (x - point)` over the own set from below. The set of a user's own solver can only raise it."""
-    box = model.lower - point, model.upper - point
-    least = _over_box(slope, *box)
-    if model.ball is not None:
-        least = max(least, float(slope @ (model.ball.center - point) - np.linalg.norm(slope) * model.ball.radius))
-    if model.rows.nnz and least < 0:
-        level, noise = model.rows @ point, scales.FIRST_ROUNDING * (abs(model.rows) @ np.abs(point))
-        limits = model.rows_lower - level - noise, model.rows_upper - level + noise
-        multipliers = _row_multipliers(model.rows, slope, box, limits)
-        rest = slope + model.rows.T @ multipliers
-        rest[np.abs(rest) <= _CANCELLED * (np.abs(slope) + abs(model.rows).T @ np.abs(multipliers))] = 0.0
-        least = max(least, _over_box(rest, *box) + _over_box(-multipliers, *limits))  # weak duality
-    return least
-
-
-def _over_box(slope: Array, lower: Array, upper: Array) -> float:
-    return float(slope[slope != 0] @ np.where(slope > 0, lower, upper)[slope != 0])
+def _over_box(slope: Array, lower: Array, upper: Array) -> Array:
+    """Return each term of the least `slope @ x` over a box."""
+    return slope * np.where(slope > 0, lower, np.where(slope < 0, upper, 0.0))
 
 
 def _row_multipliers(rows: Csr, slope: Array, box: tuple[Array, Array], limits: tuple[Array, Array]) -> Array:
     """Return the own rows' multipliers in the linear program, or zeros. Any numbers give a true bound."""
-    from scipy import sparse
-    from scipy.optimize import linprog
+    from scipy.optimize import linprog  # slow to import, and few rounds get here
 
     row_unit = 1 / np.maximum(abs(rows).max(axis=1).toarray().ravel(), np.finfo(float).tiny ** 0.25)
     sides = sparse.vstack([sparse.diags(sign * row_unit) @ rows for sign in (1, -1)], format="csr")

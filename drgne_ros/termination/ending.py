@@ -20,7 +20,8 @@ LARGEST = 1e100  # of an iterate that still counts as bounded: its square is far
 # The growth of the fixed-point residual from its first length that counts as divergence. A solvable game comes nowhere
 # near: its origin, its units and all changes of weights together stay below 1e20.
 _BLOWN_UP = 1e30
-_STALLED = 0.9  # a violation that keeps this share of itself over a block may be one that cannot be removed
+# A violation may be one that cannot be removed if it keeps this share of itself while the iterations grow by that factor.
+_STALLED, _LONG_STALL = 0.5, 1.5
 _FIRST_PROOF = 20  # the iteration before which no proof is sought; later tries are spaced by the factor below
 _NEXT_PROOF = 1.2
 _NAMED_ROWS = 12
@@ -122,6 +123,7 @@ class Termination:
         self._iteration, self._row_error, self._kkt = 0, math.inf, 0.0  # of the last candidate
         self._asked = Request()
         self._first_step, self._blown_up, self._lenient = 0.0, False, False
+        self._stalled_at, self._stalled_since = math.inf, 0
         self._proofs, self._next_proof = 0, float(_FIRST_PROOF)
 
     def ask(self, iteration: int, findings: Findings, step: float) -> Request:
@@ -130,7 +132,11 @@ class Termination:
         self._first_step = self._first_step or step
         self._blown_up = step > _BLOWN_UP * self._first_step
         last = self._blown_up or iteration == settings.max_iterations
-        if findings.row_error > max(settings.tolerance, _STALLED * self._row_error) and iteration >= self._next_proof:
+        if findings.row_error <= settings.tolerance:
+            self._stalled_at, self._stalled_since = math.inf, iteration
+        elif findings.row_error < _STALLED * self._stalled_at:
+            self._stalled_at, self._stalled_since = findings.row_error, iteration
+        elif iteration >= max(self._next_proof, _LONG_STALL * self._stalled_since):
             options = certificates.guesses(findings.violation, findings.drift)
             guess, self._proofs = options[self._proofs % len(options)], self._proofs + 1
             self._next_proof = _NEXT_PROOF * iteration

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from drgne_ros.termination import scales
 # A multiplier that is not this many times its last change cannot be told from zero, and is tried as zero. That is
 # safe, since every player is then judged at zero.
 _DISTINCT = 30.0
+_FINE = 1e-6  # the tolerance for which that holds; a looser one ends rounds while the multipliers still move
 # A row has a multiplier if its slack is below this share of the use that the multiplier holds back. The slack then
 # counts as an error, which spares the players a KKT residual that would only fail.
 _BINDING = 0.1
@@ -59,7 +61,7 @@ class JudgedRows:
         side = (self.mean < 0).astype(int), np.arange(len(level))
         held_back = np.abs(sums.multiplier) * weight
         binds = -self.excess[side] <= np.maximum(self.allowed[side], _BINDING * held_back)
-        binds &= np.abs(self.mean) > _DISTINCT * np.abs(self.drift)
+        binds &= np.abs(self.mean) > _DISTINCT * min(1.0, math.sqrt(_FINE / tolerance)) * np.abs(self.drift)
         off = np.maximum(self.excess, 0.0)
         off[side] = np.where(binds, np.abs(self.excess[side]), off[side])
         self.error = tolerance * float((off[off > 0] / self.allowed[off > 0]).max(initial=0.0))

@@ -34,8 +34,8 @@ class Round:
             if terms.settings.arbitrators == "nodes":
                 widths[link.tail, link.head] = arbitrator
         self._mail = Mail(place, widths)
-        cold = memory.misleads(player.model)
-        self._run = Run(Batch(terms, [player], [place]), self._mail, watch, memory.saved, memory.local, cold)
+        saved, cold = memory.saved(player.model), memory.misleads(player.model)
+        self._run = Run(Batch(terms, [player], [place]), self._mail, watch, saved, memory.local, cold)
         self.outgrown = False  # whether its card has grown, so that only a new epoch can go on
 
     @property

@@ -45,7 +45,9 @@ class Stage:
         values = np.where(batch.kinds.variable, start.level + self.engine.held(), candidate.multipliers)
         by_channel = map(batch.mean_by_channel, (values, start.base, start.tuning))
         decision = self.stationarity.decision(candidate)
-        return self.engine.saved(WarmStart(decision, self.stationarity.extent, 0, batch.channels, *by_channel))
+        return self.engine.saved(
+            WarmStart(decision, self.stationarity.extent, self.opening.borrowed, 0, batch.channels, *by_channel)
+        )
 
 
 class Run:
@@ -69,7 +71,7 @@ class Run:
         self.wait = Wait.PACE
         self._may_iterate = self._halted = False
         self._iterating = self._iterate(saved, local, cold)
-        self._sweeps: deque[Waiting[Ending | None]] = deque()
+        self._sweeps: deque[Iterator[Wait]] = deque()
         self._candidates: dict[int, Saved] = {}  # the newest few, by iteration
 
     @property
@@ -109,13 +111,13 @@ class Run:
     def _sweep(self) -> None:
         """Take the reviews as far as the mail allows, one after another."""
         while self._sweeps and not self._halted:
-            try:
-                next(self._sweeps[0])
+            if next(self._sweeps[0], None) is not None:
                 return
-            except StopIteration as done:
-                self._sweeps.popleft()
-                if done.value is not None:
-                    self.ending, self._halted = done.value, True
+            self._sweeps.popleft()
+
+    def _reviewing(self, sweep: Waiting[Ending | None]) -> Iterator[Wait]:
+        self.ending = yield from sweep
+        self._halted = self.ending is not None
 
     def _halt(self, fault: Fault) -> None:
         if self._halted:
@@ -133,7 +135,7 @@ class Run:
             centred = Centred(opened.opening)
             engine = kind(centred, opened.opening, opened.caution, opened.saved)
             stationarity = Stationarity(centred, opened.opening, engine.local)
-            self._root.steering.opened(self.iteration, engine.schedule, opened.caution, opened.saved is None)
+            self._root.steering.opened(self.iteration, engine.schedule, opened.caution)
             review = Review(opened, self._scope, self._mail, stationarity, self._root, self._request)
             stage = self.stage = Stage(opened.opening, centred, engine, stationarity, review)
             course = yield from self._blocks(stage)
@@ -149,11 +151,11 @@ class Run:
                 yield from self._one_iteration(engine)
                 engine.observe(position)
                 if self.iteration == self.batch.terms.settings.max_iterations:
-                    self._sweeps.append(review.sweep(self._propose(stage), None, None))
+                    self._sweeps.append(self._reviewing(review.sweep(self._propose(stage), None, None)))
                     yield from self._until(lambda: False)
                 if position == engine.schedule.report:
                     moves = engine.moves() if look else None
-                    self._sweeps.append(review.sweep(self._propose(stage), engine.progress(), moves))
+                    self._sweeps.append(self._reviewing(review.sweep(self._propose(stage), engine.progress(), moves)))
                     self._sweep()
             yield from self._until(lambda: review.course is not None)
             assert review.course is not None
