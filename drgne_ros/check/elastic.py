@@ -74,8 +74,20 @@ def _search(limits: Limits, point: Array, units: Array, moving: float) -> tuple[
             return proved, point
         if _are_met(limits, point, ROUNDING):
             break
+        if not weights.any():
+            weights = _misses_within_balls(limits, point)
         planes = _with_tangents(limits, planes, point, -(stack.rows.T @ weights))
     return None, point
+
+
+def _misses_within_balls(limits: Limits, point: Array) -> Array:
+    """Weigh the rows by how far they are missed once `point` is moved into the balls."""
+    stack, inside = limits.stack, point.copy()
+    for each in stack.balls:
+        inside[each.span] = each.ball.nearest(point[each.span])
+    level = stack.levels(inside)
+    squares = sums(entry_rows(stack.rows), stack.rows.data**2, len(level))
+    return ratio(level - np.clip(level, limits.rows_lower, limits.rows_upper), squares)
 
 
 def _guesses(limits: Limits, near: Array) -> Iterator[Array]:
