@@ -65,7 +65,7 @@ class Crossing:
         game, requests, self._requests = self.game, self._requests, {}
         (cycle,) = {request.cycle for request in requests.values()}
         for index, request in requests.items():
-            self._players[index] = changed(self._players[index], request.fields, game.shared, game.price)
+            self._players[index] = changed(self._players[index], request.fields(), game.shared, game.price)
         public = {"shared": game.shared.to_data(), "graph": game.graph.to_data(), "solver": game.settings.to_data()}
         self.results.append(result := solve(Game(self._players, **public)))
         settled = result.converged and not self.failing

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from time import monotonic
 from typing import Any, TypeVar
 
 import rclpy
@@ -25,6 +26,9 @@ except ImportError:  # before Jazzy
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 _LOOK = 0.02  # seconds between looks at a condition
+_SLICE = 0.01  # seconds for which background nodes run before the others have their turn
+_LONG = 60.0  # seconds. With no time limit, the events executor of rclpy 7.1 serves nothing
+_IN_ORDER = Executor.__name__ == "EventsExecutor"  # it runs a task after the callbacks that were waiting before it
 _NO_LOG_FILE = ("--ros-args", "--disable-external-lib-logs", "--")  # it would need a home folder
 
 
@@ -47,6 +51,7 @@ class Session:
         self.node = Node(name, **self.node_options())
         self.clock = self.node.get_clock()
         self.interrupted = False
+        self._background: Any = None  # a second executor
         self._periodic: dict[float, list[Callable[[], None]]] = {}
         self._nodes: list[Node] = [self.node]
         self.executor.add_node(self.node)
@@ -79,6 +84,14 @@ class Session:
         self.executor.add_node(node)
         return node
 
+    def start_in_background(self, name: str) -> Node:
+        """Create a node whose callbacks, however many are waiting, hold up those of the others only briefly."""
+        node = ExampleNode(self, name)
+        self._nodes.append(node)
+        self._background = self._background or (Executor() if _IN_ORDER else self.executor)
+        self._background.add_node(node)
+        return node
+
     def spin_until(self, condition: Callable[[], object], seconds: float = math.inf) -> bool:
         """Run callbacks until the condition holds, and tell whether it did so within these seconds of the clock."""
         done, deadline = Future(), self.now() + seconds
@@ -90,7 +103,13 @@ class Session:
         timer = self.node.create_timer(_LOOK, look, clock=Clock(clock_type=ClockType.STEADY_TIME))
         look()
         while not done.done():
-            self.executor.spin_until_future_complete(done, timeout_sec=60.0)
+            if self._background in (None, self.executor):
+                self.executor.spin_until_future_complete(done, timeout_sec=_LONG)
+            else:
+                end = monotonic() + _SLICE
+                while (left := end - monotonic()) > 0:
+                    self._background.spin_once(timeout_sec=left)
+                self.executor.spin_until_future_complete(self.executor.create_task(bool), timeout_sec=_LONG)
         self.node.destroy_timer(timer)
         if self.interrupted:
             raise KeyboardInterrupt
@@ -104,7 +123,8 @@ class Session:
 
     def close(self) -> None:
         """Destroy the nodes."""
-        self.executor.shutdown()
+        for executor in {self.executor, self._background} - {None}:
+            executor.shutdown()
         for node in self._nodes:
             node.destroy_node()
 

@@ -19,7 +19,7 @@ from drgne_ros_examples.common.session import ExampleNode, Session
 from drgne_ros_examples.common.wheels import FRAME, Wheels, listen_to_odometry
 from drgne_ros_examples.crossing.fleet import Robot
 from drgne_ros_examples.crossing.intent import Intent
-from drgne_ros_examples.crossing.pilot import PERIOD, Pilot
+from drgne_ros_examples.crossing.pilot import PERIOD, Pilot, Request
 from drgne_ros_examples.crossing.trajectory import STEP
 
 INTENT_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # the next repeat makes up for a loss
@@ -43,7 +43,8 @@ class Adapter(ExampleNode):
             if other != name:
                 self.create_subscription(Float64MultiArray, f"{other}/intent", partial(self._hear, index), INTENT_QOS)
         listen_to_odometry(self, name, self._pilot.see)
-        self._player = attach(self, part, namespace=session.namespace, topics=False)
+        self._planner = session.start_in_background(f"{name}_planner")
+        self._player = attach(self._planner, part, namespace=session.namespace, topics=False)
         self._player.on_outcome(self._on_outcome)
         self.every(PERIOD, self._tick)
 
@@ -83,7 +84,10 @@ class Adapter(ExampleNode):
 
     def _enter_cycle(self, now: float) -> None:
         if request := self._pilot.request(now):
-            self._player.change(request.fields, request.cycle, stamp=round(now * 1e9))
+            self._planner.executor.create_task(self._change, request, round(now * 1e9))
+
+    def _change(self, request: Request, stamp: int) -> None:
+        self._player.change(request.fields(), request.cycle, stamp)
 
     def _show(self, intent: Intent) -> None:
         if not self._paths.get_subscription_count():

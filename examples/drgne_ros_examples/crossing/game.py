@@ -30,6 +30,7 @@ _VEER_FROM = 1.5  # metres from the goal within which that fades
 _RECOVERY = 0.1  # m/s^2 at which a pair that is too close must part
 _TIE = 1e-9  # metres, which give a normal even to two plans that meet in one point
 _RELEASE = 1e3  # metres of background, with which a row holds whatever the other robot's half of it is
+_GRAPH = {"kind": "complete"}  # so that each row is between two neighbours, and nobody relays it
 _SOLVER = {"tolerance": 0.03, "arbitrators": "folded", "max_iterations": 400, "deadline": 5}
 
 
@@ -49,8 +50,10 @@ def dynamics(weight: float) -> Mpc:
 
 
 def generate(players: int = 8, seed: int = 0) -> Game:
-    """Return the game of the first plan, with the robots at their starts."""
-    return game_of(draw_fleet(players, seed))
+    """Return the game of the first plan, with the robots at their starts, to be solved to the usual tolerance."""
+    live = game_of(draw_fleet(players, seed))
+    shared = {**live.shared.to_data(), "tolerance": None}
+    return Game(live.players, name=live.name, shared=shared, graph=_GRAPH, solver={"arbitrators": "folded"})
 
 
 def game_of(fleet: Sequence[Robot], keep_apart: bool = True) -> Game:
@@ -67,7 +70,7 @@ def game_of(fleet: Sequence[Robot], keep_apart: bool = True) -> Game:
         players,
         name="crossing",
         shared={"lower": 0.0 if keep_apart else -np.inf, "tolerance": ROW_TOLERANCE, "names": names},
-        graph={"kind": "complete"},
+        graph=_GRAPH,
         solver=_SOLVER,
     )
 

@@ -13,6 +13,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,10 +34,10 @@ _LEAST_LEAD, _LEAD_FACTOR, _REMEMBERED = 0.2, 1.5, 4
 
 @dataclass(frozen=True)
 class Request:
-    """The change that enters a cycle."""
+    """The change that enters a cycle. Its `fields` take some work, which need not hold up the steering."""
 
     cycle: int
-    fields: dict[str, Any]
+    fields: Callable[[], dict[str, Any]]
 
 
 class Pilot:
@@ -107,6 +108,8 @@ class Pilot:
 
     def request(self, now: float) -> Request | None:
         """Return the next cycle's change, if every robot's intent for the last one is here. From then on it holds."""
+        if self._intent is None or self._intent.cycle < self._cycle:
+            return None
         intents = [
             self._intent if index == self._index else self._heard.get(index) for index in range(len(self._fleet))
         ]
@@ -118,9 +121,9 @@ class Pilot:
         self._cycle, self._start = self._cycle + 1, max(intent.next_start for intent in current)
         self._answer, self._asked_at = None, now
         if self._cycle <= self._given_up:
-            return Request(self._cycle, game.idle_data(len(self._fleet)))
+            return Request(self._cycle, partial(game.idle_data, len(self._fleet)))
         plans = [intent.plan for intent in current]
-        return Request(self._cycle, game.robot_data(self._fleet[self._index], self._index, plans, self._start))
+        return Request(self._cycle, partial(game.robot_data, self._fleet[self._index], self._index, plans, self._start))
 
     def _next_intent(self, now: float) -> Intent | None:
         if 0 <= now - self._asked_at < PERIOD:

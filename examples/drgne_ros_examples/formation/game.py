@@ -20,6 +20,7 @@ from drgne_ros_examples.formation.fleet import SEPARATION, Robot, draw_fleet
 HORIZON = 4  # waypoints
 STEP = 0.5  # seconds between them
 GOAL, EFFORT, OFFSET = 1.0, 0.5, 0.3
+LIVE = {"tolerance": 1e-3}  # solver keys for replanning
 
 
 @cache
@@ -30,7 +31,7 @@ def dynamics(neighbours: int) -> Mpc:
 
 
 def generate(players: int = 5, seed: int = 0) -> Game:
-    """Return the game of the first plan, with the robots at their starts."""
+    """Return the game of the first plan, with the robots at their starts, to be solved to the usual tolerance."""
     return game_of(draw_fleet(players, seed))
 
 
@@ -43,7 +44,7 @@ def game_of(fleet: Sequence[Robot]) -> Game:
         name="formation",
         shared={"lower": [SEPARATION] * len(names), "names": names},
         graph={"edges": pairs},
-        solver={"tolerance": 1e-3, "arbitrators": "folded", "deadline": 1},
+        solver={"arbitrators": "folded", "deadline": 1},
     )
 
 

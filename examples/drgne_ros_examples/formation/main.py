@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from drgne_ros_examples.common import command
 from drgne_ros_examples.common.devices import live_players
 from drgne_ros_examples.formation.fleet import NOISE_MARGIN, SEPARATION, draw_fleet
-from drgne_ros_examples.formation.game import game_of
+from drgne_ros_examples.formation.game import LIVE, game_of
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +30,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
     fleet = draw_fleet(arguments.players, arguments.seed)
     command.require_robots(arguments.hardware, [robot.name for robot in fleet], "--hardware")
-    game = game_of(fleet).with_settings(dict(arguments.set))
+    game = game_of(fleet).with_settings({**LIVE, **dict(arguments.set)})
     picture, figures_file = command.prepare_outputs(arguments.out, game.name)
     with (
         ros_session("formation", arguments.namespace, arguments.ros_args) as session,

@@ -12,10 +12,12 @@ from drgne_ros_examples.ev_charging.open.ramp import HOUR
 from drgne_ros_examples.ev_charging.open.record import Record
 from drgne_ros_examples.ev_charging.street import HOURS, Array, clock
 
+_FULL = 0.98  # of the day's peak
+
 
 def draw(record: Record, limit: float, path: Path) -> None:
     """Write the picture."""
-    figure = Figure(figsize=(10.5, 4.4), layout="constrained")
+    figure = Figure(figsize=(10.5, 4.6), layout="constrained")
     day, close = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": (5, 2)})
     hours = [record.loads(hour) for hour in range(HOURS)]
     times = np.concatenate([times for times, _, _ in hours])
@@ -24,18 +26,22 @@ def draw(record: Record, limit: float, path: Path) -> None:
     name, edges = record.homes[record.dropped].car.name, np.arange(HOURS + 1)
     day.axvspan(record.outage.start, record.outage.stop, color="#fdf0d5", zorder=0, label=f"{name} off the network")
     day.set_xticks(edges[::4], [clock(hour) for hour in edges[::4]])
-    title = f"Open game: peak {max(map(record.peak, range(HOURS))):.2f} kW"
-    day.set(xlim=(0, HOURS), ylim=(0, 1.35 * limit), xlabel="time of day", ylabel="load (kW)", title=title)
-    day.legend(loc="upper left", ncol=3, frameon=False, fontsize=9)
+    peaks = [record.peak(hour) for hour in range(HOURS)]
+    title = f"Open game: peak {max(peaks):.2f} kW"
+    day.set(xlim=(0, HOURS), ylim=(0, 1.1 * limit), xlabel="time of day", ylabel="load (kW)", title=title)
+    day.legend(loc="upper left", frameon=False, fontsize=9)
     members = day.secondary_xaxis("top")
     members.set_xticks(edges[:-1] + 0.5, list(map(str, record.members)), fontsize=8)
     members.tick_params(length=0)
     members.set_xlabel("members present", fontsize=9)
 
-    hour = int(np.argmax([_handed_over(times, chargers) for times, _, chargers in hours]))
+    fullest = [hour for hour in range(HOURS) if peaks[hour] >= _FULL * max(peaks)]
+    hour = max(fullest, key=lambda hour: _handed_over(hours[hour][0], hours[hour][2]))
     times, load, chargers = hours[hour]
     _stack(close, record, times - times[0], np.full(len(times), load), chargers, limit)
-    close.set(xlim=(0, record.seconds[hour] + 1), xlabel=f"seconds after {clock(hour)}", title="The largest handover")
+    close.set(
+        xlim=(0, record.seconds[hour] + 1), xlabel=f"seconds after {clock(hour)}", title="A handover at full load"
+    )
     figure.savefig(path, dpi=110)
 
 

@@ -32,7 +32,7 @@ class Record:
     members: list[int] = field(default_factory=list)
 
     def loads(self, hour: int) -> tuple[Array, float, Array]:
-        """Return the times of an hour's corners, the households' kW, and a row of kW at those times for each charger."""
+        """Return the times of an hour's corners, the households' kW, and each charger's kW at those times."""
         times = corners(self.ramps, hour)
         return (
             times,
