@@ -160,6 +160,15 @@ def test_a_refusal_stands_until_each_of_its_fields_is_given_again():
     assert network.health("p1").level == OK
 
 
+def test_a_refusal_of_a_field_that_the_player_lacks_ends_with_the_next_change():
+    network = running()
+    network.update("p1", rows_upper=[1])
+    assert network.health("p1").level == WARN
+    network.update("p1", upper=[1])
+    network.settle()
+    assert network.health("p1").level == OK
+
+
 def test_with_no_state_folder_a_restart_names_the_fields_that_were_lost():
     network = running()
     network.update("p1", upper=[1])

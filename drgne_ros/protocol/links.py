@@ -115,8 +115,8 @@ class Links:
     def _release(self, now: float) -> None:
         awaited = self.writer.base + self.writer.backlog
         for source, peer in self.peers.items():
-            if (contact := peer.current) is not None and source != self._address:
-                awaited = min(awaited, contact.answer.awaited if contact.answer else 0)
+            if peer.link is not None and peer.link.answer is not None and source != self._address:
+                awaited = min(awaited, peer.link.answer.awaited)
         self.writer.release(awaited, now)
 
     def has_read_all(self, source: Address) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from drgne_ros.game.change import COUPLING, FIELDS
+from drgne_ros.game.change import field_of
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.player import Player
 from drgne_ros.protocol.backlog import Backlog, Kept
@@ -87,9 +87,15 @@ class Provenance:
     def turned_down(self, names: Iterable[str], cause: str) -> None:
         """Note a refused change."""
         self.refused += 1
-        coupled = [COUPLING + name for name in self._backlog.sizes or self._backlog.player.coupling]
-        real = [name for name in names if name in FIELDS or name in coupled]
-        self._refusals.update(dict.fromkeys(real or [""], cause[:_LONGEST_CAUSE]))
+        self._refusals.update(dict.fromkeys(list(filter(self._exists, names)) or [""], cause[:_LONGEST_CAUSE]))
+
+    def _exists(self, name: str) -> bool:
+        """Tell whether the player has a field. A warning about any other could never be cleared."""
+        try:
+            field_of(self._backlog.player, name)
+        except GameError:
+            return False
+        return True
 
     def tick(self, now: float, may_write: bool) -> None:
         """Write what has yet to be kept."""
