@@ -56,11 +56,15 @@ class Onlooker:
 
     def let_go(self, *runs):
         """Lift the cap on the rate of runs that hold firm_1, and wait for their end."""
+        self.set_until_ended("firm_1", "rate", "auto", *runs)
+
+    def set_until_ended(self, player, key, value, *runs):
+        """Set a parameter that makes some runs end, and wait for that. A reply may never come."""
         from rcl_interfaces.srv import SetParameters
         from rclpy.parameter import Parameter
 
-        client = self.node.create_client(SetParameters, "/drgne/firm_1/set_parameters")
-        request = SetParameters.Request(parameters=[Parameter("rate", value="auto").to_parameter_msg()])
+        client = self.node.create_client(SetParameters, f"/drgne/{player}/set_parameters")
+        request = SetParameters.Request(parameters=[Parameter(key, value=value).to_parameter_msg()])
         timer = self.node.create_timer(0.5, lambda: client.call_async(request) and None)
         self.until(lambda: all(run.process.poll() is not None for run in runs))
         self.node.destroy_timer(timer)

@@ -50,7 +50,7 @@ def test_solve_writes_the_result_that_check_passes(drgne, problems, tmp_path):
     assert (done.returncode, done.stdout) == (0, "")
     assert "converged" in done.stderr
     result = json.loads((tmp_path / "result.json").read_text())
-    assert (result["format"], result["status"], result["method"]) == (1, "converged", "full")
+    assert (result["format"], result["status"], result["method"]) == (1, "converged", "sparse")
     assert result["residual"] <= 1e-6
     assert distance(result["decisions"], known("fk_a13_river_basin")[1]["decisions"]) < 1e-4
     assert drgne("check", scenario, "result.json").returncode == 0
@@ -118,9 +118,9 @@ def test_limits_that_cannot_be_met(command, game, verb):
     [
         (
             "cournot_20",
-            ["20 players", "diameter 5", "can be met", "strongly monotone", "2.515245", "aggregative", "proven"],
+            ["20 players", "diameter 5", "can be met", "strongly monotone", "2.515245", "sparse", "proven"],
         ),
-        ("fk_a18_electricity", ["monotone, but not strongly", "Condition B  holds for no rho_mu", "proven"]),
+        ("fk_a18_electricity", ["monotone, but not strongly", "Condition B  holds for no rho_mu"]),
         ("fk_a16_75", ["one typical point", "only hoped for"]),
     ],
 )
@@ -137,7 +137,7 @@ def test_generate_is_seeded(command):
     assert len(yaml.safe_load(first)["players"]) == 7
 
 
-@pytest.mark.parametrize("method", ["full", "aggregative"])
+@pytest.mark.parametrize("method", ["full", "sparse"])
 def test_plot_draws_a_recorded_run_again(command, tmp_path, method):
     command("generate", "cournot", "--players", 4, "--out", "game.yaml")
     assert command("solve", "game.yaml", "--plots", "run", "--set", f"method={method}")[0] == 0

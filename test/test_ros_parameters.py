@@ -89,12 +89,12 @@ def test_the_rate_can_be_changed_during_a_run(start_run, three_firms, onlooker):
     assert put(onlooker, "firm_1", "rate", 0.002).successful
     onlooker.until(lambda: get(onlooker, "firm_3", "rate") == [0.002])
     assert run.process.poll() is None and run.iteration() <= 3
-    assert put(onlooker, "firm_2", "rate", "auto").successful
+    onlooker.set_until_ended("firm_2", "rate", "auto", run)
     assert run.result()["status"] == "converged"
 
 
 def test_the_timeout_can_be_changed_during_a_run_for_the_arbitrators_too(start_run, three_parts, onlooker):
     run = start_run(three_parts[2], "--set=timeout=1000")
-    assert put(onlooker, "firm_3", "timeout", 2).successful
-    result = run.result(30)
+    onlooker.set_until_ended("firm_3", "timeout", 2, run)
+    result = run.result()
     assert (result["status"], result["message"]) == ("timeout", "no message from firm_2 for 2 s")

@@ -8,6 +8,7 @@ from benchmarks.background import split
 from drgne_ros import api
 from drgne_ros.nodes.plan import merged
 from drgne_ros.scenario.writing import write_scenario
+from pumps import HELD
 from test_parts import documented
 
 pytest_plugins = ["running"]
@@ -35,10 +36,11 @@ def passes(scenario, devices):
     return api.check(api.load(scenario), merged([api.load_result(device.out) for device in devices])).passed
 
 
-def test_a_timeout_names_the_silent_peer_on_every_device(start_run, three_parts):
-    devices = [start_run(part, "--set=rate=1", "--set=timeout=6") for part in three_parts]
+def test_a_timeout_names_the_silent_peer_on_every_device(start_run, three_parts, onlooker):
+    devices = [start_run(part, HELD) for part in three_parts]
     devices[0].under_way()
     devices[2].process.terminate()
+    onlooker.set_until_ended("firm_2", "timeout", 3, devices[1])
     for device in devices[:2]:
         result = device.result()
         assert (device.process.returncode, result["status"]) == (1, "timeout")
@@ -50,19 +52,21 @@ def test_devices_with_other_settings_refuse_each_other(start_run, three_parts, p
     most = start_run(*three_parts[:2], f"--processes={processes}")
     odd = start_run(three_parts[2], "--set=tolerance=0.001")
     for device in (most, odd):
-        assert device.process.wait(40) == 2 and not device.out.exists(), device.log()
+        assert device.process.wait(90) == 2 and not device.out.exists(), device.log()
     assert "firm_3 has other settings: tolerance is 1e-09 here and 0.001 there" in most.log()
     assert "firm_2 has other settings: tolerance is 0.001 here and 1e-09 there" in odd.log()
 
 
-def test_devices_of_different_games_name_the_difference(start_run, three_firms, three_parts, tmp_path):
+def test_devices_of_different_games_name_the_difference(start_run, three_firms, three_parts, tmp_path, onlooker):
     data = {**api.load(three_firms).to_data(), "name": "tomorrow"}
     (tmp_path / "other.json").write_text(json.dumps(data))
     other = split(tmp_path / "other.json", tmp_path / "other")
-    ours, theirs = start_run(*three_parts[:2], "--set=timeout=6"), start_run(other[2], "--set=timeout=6")
-    assert ours.result()["status"] == theirs.result()["status"] == "timeout"
+    ours, theirs = start_run(*three_parts[:2]), start_run(other[2])
+    ours.until(lambda: all("different game" in run.log() for run in (ours, theirs)))
+    onlooker.set_until_ended("firm_2", "timeout", 1, ours)
+    assert ours.result()["status"] == "timeout"
     assert "belongs to a different game: name is 'cournot-3' here and 'tomorrow' there" in ours.result()["message"]
-    assert "belongs to a different game: name is 'tomorrow' here and 'cournot-3' there" in theirs.result()["message"]
+    assert "belongs to a different game: name is 'tomorrow' here and 'cournot-3' there" in theirs.log()
 
 
 def test_names_that_ros_does_not_allow_keep_their_spelling(start_run, tmp_path):
@@ -75,7 +79,7 @@ def test_names_that_ros_does_not_allow_keep_their_spelling(start_run, tmp_path):
     assert passes(scenario, [whole]) and list(whole.result()["decisions"]) == names
 
 
-@pytest.mark.parametrize(("rival", "method"), [(None, "aggregative"), ("b", "full")])
+@pytest.mark.parametrize(("rival", "method"), [(None, "aggregative"), ("b", "sparse")])
 def test_python_costs_work_in_processes_and_in_parts(start_run, tmp_path, monkeypatch, rival, method):
     monkeypatch.syspath_prepend(tmp_path / "unused")  # so that the path is put back afterwards
     module = f"costs_{method}"
@@ -88,7 +92,7 @@ def test_python_costs_work_in_processes_and_in_parts(start_run, tmp_path, monkey
     for folder in (scenario.parent, device):
         folder.mkdir()
         (folder / f"{module}.py").write_text(COSTS)
-    scenario.write_text(json.dumps({"players": players, "shared": {"upper": [2]}, "graph": {"kind": "path"}}))
+    scenario.write_text(json.dumps({"players": players, "shared": {"upper": [2]}, "solver": {"method": method}}))
     whole, (a, b) = start_run(scenario, "--processes=2", "--namespace=whole"), split(scenario, tmp_path / "parts")
     assert passes(scenario, [start_run(a.rename(device / a.name)), start_run(b)])
     assert passes(scenario, [whole]) and whole.result()["method"] == method

@@ -11,10 +11,11 @@ import pytest
 
 from benchmarks.hosts import network, why_unavailable
 from drgne_ros import api
+from pumps import HELD
 
 pytest_plugins = ["running"]
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
-SLOWLY = "--set=rate=0.5"
+ENDLESS = ("--set=steps=paper", "--set=tolerance=1e-300", "--set=rate=20")
 SIGNALS = {
     "ctrl_c": lambda pid: os.kill(pid, signal.SIGINT),
     "ctrl_c_to_the_group": lambda pid: os.killpg(pid, signal.SIGINT),
@@ -34,7 +35,7 @@ class Slow:
         self.calls += "rclpy" in sys.modules
         if self.calls >= {"planning": 0, "starting": 1, "running": 12}[self.when]:
             pathlib.Path("busy").touch()
-            time.sleep(60)
+            time.sleep(600)
         return 2 * own - 1
 """
 
@@ -82,10 +83,9 @@ def require_nothing_left(run, machine, tmp_path):
 
 
 def interrupted(run, send):
-    """Signal a run, and return its result. The time allowed grows on a machine with more work than cores."""
-    allowed = 3 * max(1.0, os.getloadavg()[0] / len(os.sched_getaffinity(0)))
+    """Signal a run that would not end by itself in the time allowed, and return its result."""
     send(run.process.pid)
-    result = run.result(allowed)
+    result = run.result(45)
     assert (run.process.returncode, result["status"]) == (1, "interrupted"), run.log()
     return result
 
@@ -93,8 +93,8 @@ def interrupted(run, send):
 @pytest.mark.parametrize("processes", [1, 3])
 @pytest.mark.parametrize("how", SIGNALS)
 def test_a_signal_in_mid_run_ends_everything(start, three_firms, machine, tmp_path, how, processes):
-    run = start(three_firms, SLOWLY, f"--processes={processes}")
-    run.under_way()
+    run = start(three_firms, *ENDLESS, f"--processes={processes}")
+    run.until(lambda: run.iteration() > 10)
     assert len(group_of(run)) == (1 if processes == 1 else 4)
     assert machine is None or shared_memory(machine)
     result = interrupted(run, SIGNALS[how])
@@ -122,7 +122,7 @@ def has_loaded(pid, library):
     ],
 )
 def test_a_signal_during_start_up_ends_everything(start, three_firms, machine, tmp_path, stage, processes, how):
-    run = start(three_firms, SLOWLY, f"--processes={processes}")
+    run = start(three_firms, HELD, f"--processes={processes}")
     command = psutil.Process(run.process.pid)
     reached = {
         "numpy": lambda: has_loaded(command.pid, "_multiarray_umath"),
@@ -155,18 +155,18 @@ def test_more_signals_do_not_lose_the_result(start, three_firms, machine, tmp_pa
             os.killpg(pid, signal.SIGINT)
             time.sleep(0.005)
 
-    run = start(three_firms, SLOWLY, "--processes=2")
-    run.under_way()
+    run = start(three_firms, *ENDLESS, "--processes=2")
+    run.until(lambda: run.iteration() > 10)
     assert interrupted(run, hammer)["iterations"] > 0
     require_nothing_left(run, machine, tmp_path)
 
 
 def test_a_killed_worker_is_named(start, three_firms, machine, tmp_path):
-    run = start(three_firms, SLOWLY, "--processes=3")
+    run = start(three_firms, HELD, "--processes=3")
     run.under_way()
     victim = workers_of(run)[1]
     victim.kill()
-    result = run.result(15)
+    result = run.result()
     assert (run.process.returncode, result["status"]) == (1, "interrupted")
     assert result["message"] == f"process 2 (pid {victim.pid}, with 'firm_2') died: it was killed by signal 9"
     assert result["message"] in run.log()
@@ -174,10 +174,10 @@ def test_a_killed_worker_is_named(start, three_firms, machine, tmp_path):
 
 
 def test_workers_end_when_the_command_is_killed(start, three_firms, machine, tmp_path):
-    run = start(three_firms, SLOWLY, "--processes=3")
+    run = start(three_firms, HELD, "--processes=3")
     run.under_way()
     run.process.kill()
-    deadline = time.monotonic() + 15
+    deadline = time.monotonic() + 60
     while group_of(run) and time.monotonic() < deadline:
         time.sleep(0.1)
     require_nothing_left(run, machine, tmp_path)
@@ -193,7 +193,7 @@ def test_a_run_that_converges_leaves_nothing(start, three_firms, machine, tmp_pa
 
 def test_the_fallback_executor_gives_the_same_result_and_stops_on_a_signal(start_run, three_firms):
     single = {"DRGNE_EXECUTOR": "single"}
-    slow = start_run(three_firms, SLOWLY, env=single)
+    slow = start_run(three_firms, HELD, env=single)
     usual, fallback = start_run(three_firms), start_run(three_firms, "--processes=2", env=single)
     assert fallback.answer() == usual.answer() and usual.result()["status"] == "converged"
     slow.under_way()

@@ -6,17 +6,21 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from drgne_ros.api import Game, check, load_result, write_scenario
+from benchmarks import families
+from drgne_ros.api import Game, check, load_result, solve, write_scenario
 from drgne_ros.check.reference import equilibrium
 from drgne_ros.scenario.generate import cournot
 from known_games import NAMES, distance, known
 from paper_matrices import Paper
+from pumps import HELD
 
+pytest_plugins = ["running"]
 pytest_plugins = ["running"]
 pytestmark = pytest.mark.ros
 COSTS = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), str(Path(__file__).parents[1])])}
@@ -146,11 +150,21 @@ def background(ros_env, tmp_path):
     return start
 
 
-def test_a_one_off_run_publishes_its_decision(outsider, drgne, tmp_path):
-    game = known("fk_a11")[0]
-    listener = outsider(game.sizes)
-    _, result = run(drgne, tmp_path, game)
-    assert distance(listener.next_round(0)[1], result.decisions) == 0
+def test_a_one_off_run_publishes_its_decision_and_its_outcome(start_run, start_user, three_firms, onlooker):
+    run, user = start_run(three_firms, HELD), start_user(["firm_1", "firm_2", "firm_3"])
+    user.health("firm_1", lambda report: int(report.figures["iteration"]))
+    onlooker.let_go(run)
+    for name, outcome in user.round().items():
+        decision = user.until(partial(user.last, "decision", name))
+        assert decision.decision == outcome.decision == run.result()["decisions"][name]
+
+
+@pytest.mark.parametrize(("family", "arbitrators"), [(families.robots, "folded"), (families.platoon, "nodes")])
+def test_real_games_take_the_same_steps_as_in_memory(drgne, tmp_path, family, arbitrators):
+    game = Game.from_data(family(4, 8)).with_settings({"arbitrators": arbitrators})
+    status, result = run(drgne, tmp_path, game)
+    assert status == 0 and check(game, result)
+    assert result.iterations == solve(game).iterations
 
 
 @pytest.mark.slow

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import importlib
 import signal
 import traceback
 from time import monotonic
-from types import FrameType
+from types import FrameType, ModuleType
 
-_IMPORT = 2.0  # seconds for which an import may go on after a signal
+_IMPORT = 2.0  # seconds for which an import, such as that of a user's cost, may go on after a signal
 _REPEAT = 3.0  # seconds for which further signals are ignored, so that the result gets written
 
 
@@ -21,7 +22,7 @@ def raise_on_signals() -> None:
         if raised is not None and now < raised + _REPEAT:
             return
         first = first or now
-        if now < first + _IMPORT and _importing(frame) and hasattr(signal, "setitimer"):
+        if _must_wait(frame, now - first) and hasattr(signal, "setitimer"):
             signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(number))
             signal.setitimer(signal.ITIMER_REAL, 0.01)
             return
@@ -34,6 +35,13 @@ def raise_on_signals() -> None:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
-def _importing(frame: FrameType | None) -> bool:
+def import_command(name: str) -> ModuleType:
+    """Return a command's module. A signal waits for this, however slow the machine: the module writes the result."""
+    return importlib.import_module(f"drgne_ros.cli.{name}")
+
+
+def _must_wait(frame: FrameType | None, waited: float) -> bool:
     """A compiled module that is interrupted while it loads raises `ImportError`, and cannot be loaded again."""
-    return any(each.f_code.co_filename.startswith("<frozen importlib") for each, _ in traceback.walk_stack(frame))
+    callers = [each.f_code for each, _ in traceback.walk_stack(frame)]
+    importing = any(code.co_filename.startswith("<frozen importlib") for code in callers)
+    return import_command.__code__ in callers or (importing and waited < _IMPORT)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import io
 import logging
 import os
@@ -10,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from drgne_ros.cli.arguments import parse
-from drgne_ros.cli.interrupts import raise_on_signals
+from drgne_ros.cli.interrupts import import_command, raise_on_signals
 from drgne_ros.game.errors import GameError
 from drgne_ros.nodes.log import make_standard_error_lossy
 
@@ -30,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="warning: %(message)s")
     try:
         raise_on_signals()
-        status: int = importlib.import_module(f"drgne_ros.cli.{arguments.command}").main(arguments)
+        status: int = import_command(arguments.command).main(arguments)
         print(end="", flush=True)
     except GameError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -75,7 +75,7 @@ class Host:
     """The nodes of one process, in one DDS participant."""
 
     def __init__(self, runtime: Runtime, devices: Sequence[Device], options: Options, signals: Signals) -> None:
-        self._runtime, self._signals, self._created = runtime, signals, monotonic()
+        self._runtime, self._signals = runtime, signals
         self._first = devices[0].player
         self._endpoints = [endpoint for device in devices for endpoint in device.endpoints]
         self._alone = not options.networked and len(devices) == self._first.terms.count
@@ -93,6 +93,7 @@ class Host:
                 raise KeyboardInterrupt
             others = [runtime.node(names.node_name(each.address), options.namespace) for each in device.endpoints[1:]]
             self._players.append(AttachedPlayer(device, self._driver, [node, *others], "", takes_data=True))
+        self._created = monotonic()
 
     def _adjust(self, settings: Settings) -> None:
         for endpoint in self._endpoints:
