@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import inspect
 import sys
+from pathlib import Path
 
 from benchmarks import figures
 
@@ -13,7 +15,10 @@ NAMES = (
     "games",
     "disguises",
     "scale",
-    "peer",
+    "real",
+    "speed",
+    "loading",
+    "local_solvers",
     "nodes",
     "schedules",
     "handovers",
@@ -29,12 +34,15 @@ def main() -> int:
     """Parse the names, and run each benchmark in turn."""
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
-    names = parser.parse_args().names or NAMES
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="the data sets that some real games need")
+    arguments = parser.parse_args()
+    names = arguments.names or NAMES
     if unknown := set(names) - set(NAMES):
         parser.error(f"no benchmark is named {unknown.pop()!r}")
     for name in names:
         print(f"== {name}", flush=True)
-        importlib.import_module(f"benchmarks.{name}").main()
+        run = importlib.import_module(f"benchmarks.{name}").main
+        run(**({"data": arguments.data} if "data" in inspect.signature(run).parameters else {}))
     return int(bool(figures.missed))
 
 

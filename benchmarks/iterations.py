@@ -1,4 +1,4 @@
-"""Iterations and floats sent, against the paper's settings. The nodes' own state machines run in memory."""
+"""Iterations and bytes sent, against the paper's settings. The nodes' own state machines run in memory."""
 
 from __future__ import annotations
 
@@ -11,9 +11,8 @@ from benchmarks.figures import SEEDS, mean, report
 from drgne_ros.api import check
 from drgne_ros.plots.drawing import curves
 from drgne_ros.plots.observer import Observer, assemble
+from drgne_ros.preflight import solved
 from drgne_ros.scenario.generate import cournot
-from drgne_ros.splitting.memory import iterate
-from drgne_ros.splitting.planning import plan
 from simulation import Network, parts
 
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -26,15 +25,15 @@ PICTURE = Path("out", "iterations.png")
 
 
 def cost(seed: int, settings: dict[str, Any]) -> tuple[int, int, float]:
-    """Return the iterations run, the floats published, and the central error of the result."""
+    """Return the iterations run, the bytes published, and the central error of the result."""
     game = cournot(20, 10, seed).with_settings(settings)
     network = Network(parts(game))
-    network.run(until=lambda: not network.unborn and all(node.ending for node in network.nodes.values()))
+    network.run()
     verdict = check(game, network.result())
     if not (verdict and network.result().converged):
         raise RuntimeError(f"seed {seed} with {settings}: {verdict.summary()}")
-    floats = sum(node.counters.floats_sent for node in network.nodes.values())
-    return network.result().iterations_run, floats, max(verdict.residual, verdict.violation)
+    sent_bytes = sum(node.counters.bytes_sent for node in network.left.values())
+    return network.result().iterations_run, sent_bytes, max(verdict.residual, verdict.violation)
 
 
 def draw(path: Path) -> None:
@@ -44,7 +43,7 @@ def draw(path: Path) -> None:
     for index, (label, settings) in enumerate(SETTINGS.items()):
         for seed in SEEDS:
             game, observer = cournot(20, 10, seed).with_settings(settings), Observer()
-            record = assemble(game, iterate(game, plan(game).terms, observer).method, observer.rows)
+            record = assemble(game, solved(game, observer).method, observer.rows)
             assert record is not None
             shown = label if seed == SEEDS[0] else None
             axes.loglog(
@@ -61,15 +60,15 @@ def draw(path: Path) -> None:
 
 def main() -> None:
     """Print the figures, and draw the picture."""
-    iterations, floats = {}, {}
+    iterations, sent_bytes = {}, {}
     for label, settings in SETTINGS.items():
         counts, sent, errors = zip(*(cost(seed, settings) for seed in SEEDS), strict=True)
-        iterations[label], floats[label] = mean(counts), mean(sent)
-        note = f"{min(counts)} to {max(counts)}; {floats[label]:,.0f} floats; central error {mean(errors):.1e}"
+        iterations[label], sent_bytes[label] = mean(counts), mean(sent)
+        note = f"{min(counts)} to {max(counts)}; {sent_bytes[label]:,.0f} bytes; central error {mean(errors):.1e}"
         report(f"iterations, {label}", iterations[label], note=note)
     paper = "steps: paper"
     report("times fewer iterations, default", iterations[paper] / iterations["default"], least=12)
     report("times fewer iterations, method: full", iterations[paper] / iterations["method: full"], least=3)
-    report("times fewer floats sent, default", floats[paper] / floats["default"], least=40)
+    report("times fewer bytes sent, default", sent_bytes[paper] / sent_bytes["default"], least=40)
     draw(PICTURE)
     print(f"wrote {PICTURE}")

@@ -45,7 +45,7 @@ def main() -> None:
     report(
         "1,000 players, most iterations",
         max(large[4]),
-        most=400,
+        most=300,
         note=f"mean {mean(large[4]):.0f}; {mean(small[4]):.0f} for 100",
     )
     report("1,000 players, most memory, MB", max(large[1]), most=300)

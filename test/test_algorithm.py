@@ -3,23 +3,25 @@
 import numpy as np
 import pytest
 
-from drgne_ros.api import Game, GameError, check, load, solve
-from drgne_ros.explain import jacobian_of
+from drgne_ros.api import GameError, check, load, solve
 from drgne_ros.paper.conditions import condition_b_bound
+from drgne_ros.paper.linearised import jacobian_of
+from drgne_ros.paper.steps import steps_of
+from drgne_ros.planning import plan
 from drgne_ros.plots.drawing import curves
 from drgne_ros.plots.observer import Observer, assemble
+from drgne_ros.protocol.in_memory import iterate
 from drgne_ros.scenario.generate import cournot
-from drgne_ros.splitting.batch import Batch
-from drgne_ros.splitting.memory import iterate
-from drgne_ros.splitting.planning import plan
-from drgne_ros.splitting.scaling import own_stiffness
-from drgne_ros.splitting.steps import edge_steps, player_steps
 from known_games import known
 from paper_matrices import Paper
 from simulation import Network, parts
 
 SMALL = ["fk_a11", "fk_a12", "fk_a13_river_basin", "harker", "nashopt_readme_equality", "gabriel_coal_yard"]
 GIVEN = {"rho_mu": 3, "rho_z": 0.5, "tau1": 0.02, "tau2": 0.05, "tau3": 0.5, "tau4": 0.7}
+
+
+def y_and_lambda(run):
+    return np.hsplit(run.stage.engine.players.state, [run.batch.terms.paper.variables])
 
 
 def game_named(name):
@@ -31,7 +33,7 @@ def game_named(name):
 def test_every_iterate_is_algorithm_1s(name, given, relaxation):
     game = game_named(name).with_settings({"steps": "paper", "relaxation": relaxation, "max_iterations": 30, **given})
     seen = []
-    iterate(game, plan(game).terms, lambda iteration: seen.append(iteration.players.duals()))
+    iterate(game, plan(game).terms, lambda run: seen.append(y_and_lambda(run)))
     assert len(seen) >= 30
     for (y, multiplier), ours in zip(Paper(game, **given).iterates(30, relaxation), seen, strict=False):
         np.testing.assert_allclose(ours[0], y, rtol=0, atol=1e-10)
@@ -42,7 +44,7 @@ def test_every_iterate_is_algorithm_1s(name, given, relaxation):
 @pytest.mark.parametrize("limit", [1, 2, 7, 12])
 def test_the_iteration_limit_leaves_that_iterate(limit, arbitrators):
     game = cournot(5, 3, seed=4).with_settings({"steps": "paper", "max_iterations": limit, "arbitrators": arbitrators})
-    paper = Paper(game, plan(game).terms.tuning.rho_mu)
+    paper = Paper(game, plan(game).terms.paper.rho_mu)
     *_, (y, multiplier) = paper.iterates(limit)
     network = Network(parts(game))
     assert network.run()
@@ -59,8 +61,8 @@ def test_the_cournot_constants():
     for key in ("eta", "theta1", "theta2", "sigma1"):
         assert getattr(jacobian, key) == pytest.approx(constants[key], abs=1e-6)
     assert jacobian.rho_for_a() == pytest.approx(constants["smallest_rho_mu_for_condition_a"], abs=0.005)
-    assert plan(game.with_settings({"steps": "paper"})).terms.tuning.rho_mu == 2
-    under_b = plan(game.with_settings({"steps": "paper", "condition": "b"})).terms.tuning.rho_mu
+    assert plan(game.with_settings({"steps": "paper"})).terms.paper.rho_mu == 2
+    under_b = plan(game.with_settings({"steps": "paper", "condition": "b"})).terms.paper.rho_mu
     assert under_b == pytest.approx(
         condition_b_bound(*(constants[key] for key in ("eta", "theta1", "theta2", "sigma1"))), rel=1e-5
     )
@@ -81,10 +83,10 @@ def test_the_least_rho_mu_is_the_edge_of_condition_a(name):
 
 
 def test_the_least_rho_mu_for_hundreds_of_players():
-    game = cournot(300, 10, seed=1).with_settings({"method": "full"})
+    game = cournot(300, 10, seed=1).with_settings({"steps": "paper"})
     chosen = plan(game)
-    assert chosen.terms.proven
-    assert 0 < chosen.terms.tuning.rho_mu < 100
+    assert chosen.proven
+    assert 2 <= chosen.terms.paper.rho_mu < 1000
 
 
 @pytest.mark.slow
@@ -116,27 +118,17 @@ def test_steps_beyond_lemma_1_are_taken_if_phi_is_definite():
     assert solve(game, tau3=1.3).converged
 
 
-@pytest.mark.parametrize("method", ["full", "aggregative"])
 @pytest.mark.parametrize("kind", ["path", "star", "complete"])
-def test_the_default_steps_keep_phi_definite(method, kind):
-    base = cournot(6, 3, seed=2)
-    game = Game(
-        base.players,
-        shared=base.shared.to_data(),
-        price=base.price.to_data(),
-        graph={"kind": kind},
-        solver={"method": method},
-    )
+def test_lemma_1s_steps_keep_phi_definite(kind):
+    game = cournot(6, 3, seed=2).with_graph({"kind": kind}).with_settings({"steps": "paper"})
     terms = plan(game).terms
-    batch = Batch(game.players, game.graph.degrees, terms)
-    players, edges = player_steps(batch, own_stiffness(batch), terms.tuning), edge_steps(terms, terms.tuning)
-    incidence = game.graph.incidence().toarray()
-    shared = np.diag(1 / players.state.ravel()) - np.kron(
-        incidence @ incidence.T, np.diag(edges.penalty / 2 + edges.step / 4)
-    )
-    coupling = np.array([batch.blocks.times(unit) for unit in np.eye(len(batch.owner))]) / 2
-    if terms.full:
-        shared[batch.own] -= coupling
-        shared[:, batch.own] -= coupling.T
-    schur = shared if terms.full else np.block([[np.diag(players.weights), -coupling], [-coupling.T, shared]])
-    assert np.linalg.eigvalsh(schur)[0] > 0
+    steps, paper = steps_of(terms, game.players, game.graph.degrees), Paper(game, terms.paper.rho_mu)
+    assert steps.tau1.repeat(terms.paper.variables) == pytest.approx(paper.tau[paper.y])
+    assert steps.tau2.repeat(game.shared.count) == pytest.approx(paper.tau[paper.lam])
+    assert np.linalg.eigvalsh(paper.Phi)[0] > 0
+
+
+def test_another_method_wins_over_the_papers_settings_with_a_warning(caplog):
+    result = solve(known("fk_a11")[0], steps="paper", method="aggregative")
+    assert (result.status, result.method) == ("converged", "aggregative")
+    assert "Algorithm 2 has only the full method" in caplog.text

@@ -69,7 +69,7 @@ def test_an_empty_panel_says_why():
     game = game_of(["a", "b"], cost={"linear": 1})
     result, record = run_of(game, "aggregative")
     shown = texts(convergence.paint, game, result, record)
-    for words in ("central solver found no equilibrium", "price estimates", "nothing to estimate", "no shared rows"):
+    for words in ("central solver found no equilibrium", "price estimates", "needs an estimate", "no shared rows"):
         assert words in shown
     assert "no shared rows" in texts(limits.paint, game, result)
     solo = game_of(["a"], rows=["x"])

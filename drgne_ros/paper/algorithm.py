@@ -84,7 +84,7 @@ class Edges:
         return self.state
 
     def second_half(self, gap_tilde: Array) -> Array:
-        """Return mu and z with a tilde. The players' new states are relaxed already, so their gap is first unrelaxed."""
+        """Return mu and z with a tilde. The players' states are relaxed already, so their gap is first unrelaxed."""
         unrelaxed = self._gap_tilde + (gap_tilde - self._gap_tilde) / self._relaxation
         new = self.state + self._tau * (unrelaxed - self._gap_tilde / 2)
         self.state_tilde = self.state_tilde + self._relaxation * (new - self.state_tilde)

@@ -71,7 +71,7 @@ def jacobian_of(game: Game) -> Jacobian:
 
 
 def _differences(game: Game, player: Player, typical: TypicalPoint) -> list[tuple[str, Csr]]:
-    """Return a smooth cost's second derivatives, for itself and each player that it reads, by steps inside the boxes."""
+    """Return a smooth cost's second derivatives, in its own and the read players' decisions."""
     cost, own, shown = player.model.python, typical.slices[player.name], typical.others(player, typical.point)
     assert cost is not None
     base, blocks = cost.gradient(typical.point[own], shown), []

@@ -146,7 +146,7 @@ class Players:
         self.anchor = self.step if self._tracking is None else self.anchor + self._tracking * (self.step - self.anchor)
 
     def multipliers(self) -> Array:
-        """Return each slot's lambda: exactly 0 unless its share is at a limit, and without the price that rides on it."""
+        """Return each slot's lambda: exactly 0 unless its share is at a limit, and without a merged price."""
         multipliers = np.zeros(len(self.estimates))
         limited = (self._share == self._share_lower) | (self._share == self._share_upper)
         multipliers[self._soft] = (self.estimates[self._soft] - self._price_of_share * self._share) * limited

@@ -83,8 +83,8 @@ def stewards_part(rows: JudgedRows, guess: Guess) -> tuple[Direction, Proof]:
     direction = np.where(np.abs(found) >= guess.least, found, 0.0) / np.sqrt(rows.weight)
     used = np.flatnonzero(direction)
     size, side = np.abs(direction[used]), ((direction[used] < 0).astype(int), used)
-    figures = (size @ each[side] for each in (rows.excess, rows.allowed, rows.promised))
-    return Direction(direction), Proof(*map(float, figures), float(size.sum()), rows.kinds.channels[used])
+    miss, allowed, promised = (float(size @ each[side]) for each in (rows.excess, rows.allowed, rows.promised))
+    return Direction(direction), Proof(miss, allowed, promised, float(size.sum()), rows.kinds.channels[used])
 
 
 def players_part(batch: Batch, decision: Array, direction: Array) -> Proof:

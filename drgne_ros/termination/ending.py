@@ -20,7 +20,7 @@ LARGEST = 1e100  # of an iterate that still counts as bounded: its square is far
 # The growth of the fixed-point residual from its first length that counts as divergence. A solvable game comes nowhere
 # near: its origin, its units and all changes of weights together stay below 1e20.
 _BLOWN_UP = 1e30
-# A violation may be one that cannot be removed if it keeps this share of itself while the iterations grow by that factor.
+# A violation may be there to stay if it keeps this share of itself while the iterations grow by that factor.
 _STALLED, _LONG_STALL = 0.5, 1.5
 _FIRST_PROOF = 20  # the iteration before which no proof is sought; later tries are spaced by the factor below
 _NEXT_PROOF = 1.2

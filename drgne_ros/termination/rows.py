@@ -19,6 +19,9 @@ _FINE = 1e-6  # the tolerance for which that holds; a looser one ends rounds whi
 # A row has a multiplier if its slack is below this share of the use that the multiplier holds back. The slack then
 # counts as an error, which spares the players a KKT residual that would only fail.
 _BINDING = 0.1
+# Rows are held to this share of their ceiling: those of a horizon are nearly parallel, so that what they are off by
+# comes back a hundred times larger in the decisions.
+_MARGIN = 0.25
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class JudgedRows:
         self.excess = np.array([sums.total - (kinds.upper - level), (kinds.lower - level) - sums.total])
         ceiling = scales.ceilings(tolerance, np.array([kinds.upper, kinds.lower]), given)
         self.promised = ceiling + scales.PROMISED_ROUNDING * sums.size
-        self.allowed = np.where(np.isnan(given), np.minimum(ceiling, tolerance * sums.reach), ceiling)
+        self.allowed = np.where(np.isnan(given), np.minimum(_MARGIN * ceiling, tolerance * sums.reach), ceiling)
         self.allowed += scales.rounding(iteration) * sums.size
 
         side = (self.mean < 0).astype(int), np.arange(len(level))

@@ -36,7 +36,7 @@ def rounding(iteration: int) -> float:
 
 
 def least_ranges(span: Array, starts: list[int]) -> Array:
-    """Return each variable's range if nothing tells it. `span` is its box or its size, and `starts` parts the players."""
+    """Return each variable's range if nothing tells it. `span` is its box or size; `starts` parts the players."""
     largest = np.repeat(np.maximum.reduceat(span, starts), np.diff([*starts, len(span)]))
     return np.maximum(np.minimum(span, UNKNOWN_RANGE), NOISE_RANGE * np.minimum(largest, UNKNOWN_RANGE))
 

@@ -50,7 +50,7 @@ class Heard:
 
 
 class Mail:
-    """`place` is None for a batch of all players, who have nobody to write to. `widths` are those of the peers' steps."""
+    """`place` is None for a batch of all players, who write to nobody. `widths` are those of the peers' steps."""
 
     def __init__(self, place: Place | None, widths: dict[Peer, int]) -> None:
         self._place, self._widths = place, widths
@@ -127,7 +127,7 @@ class Mail:
             yield Wait.STEP
         self._step += 1
         posts = {peer: queue.popleft() for peer, queue in self._steps.items()}
-        name, neighbours, edges, sown = self._place.name, [], [], {}
+        name, neighbours, edges, sown = self._place.name, list[Array](), list[Array](), {}
         for peer, post in posts.items():
             assert post.values is not None
             (neighbours if isinstance(peer, str) else edges).append(post.values)

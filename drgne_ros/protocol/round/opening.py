@@ -29,7 +29,7 @@ def open_round(
     batch: Batch, scope: Scope, mail: Mail, centred: bool, saved: Saved | None, local: LocalProblems | None, cold: bool
 ) -> Waiting[Opened]:
     """Give every channel its start. If any player asks for a `cold` start, all forget what they have `saved`."""
-    opening, sweeps = Opening(batch, saved and saved.warm, local, centred), 0
+    opening, sweeps = Opening(batch, saved.warm if saved else None, local, centred), 0
     while True:
         sweeps += 1
         own = opening.sums()

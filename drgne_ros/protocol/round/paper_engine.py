@@ -62,7 +62,7 @@ class PaperArbitration:
 
 
 class PaperEngine:
-    """A round starts from zero, or from the last one's states. Where two copies of an edge differ, the head's counts."""
+    """A round starts from zero, or from the last one's states. Of an edge's two copies, the head's counts."""
 
     EXCHANGES: ClassVar[int] = 2
     CENTRED: ClassVar[bool] = False

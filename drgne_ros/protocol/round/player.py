@@ -63,7 +63,7 @@ class Round:
         self._mail.receive(sender, post)
 
     def advance(self, may_iterate: bool = True) -> bool:
-        """Go on as far as the posts allow, beginning one iteration at most. Return whether another is ready to begin."""
+        """Go on as far as the posts allow, beginning one iteration at most. Return whether another could begin."""
         run = self._run
         run.advance(may_iterate)
         if run.unheld is not None and not self.outgrown:
