@@ -20,6 +20,7 @@ NAMES = (
     "loading",
     "local_solvers",
     "nodes",
+    "real_on_nodes",
     "schedules",
     "handovers",
     "open_games",

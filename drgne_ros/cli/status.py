@@ -91,8 +91,8 @@ def members(seen: dict[str, Sighting]) -> Table | None:
 
 
 def _screen(seen: dict[str, Sighting], width: int, cut: bool) -> Group:
-    listed = members(seen)
-    return Group(table(seen, width, cut), *([] if listed is None else ["", listed]))
+    nodes, listed = table(seen, width, cut), members(seen)
+    return Group(nodes) if listed is None else Group(nodes, "", listed)
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -129,7 +129,7 @@ class Jobs:
             job = Job(
                 Path(self._root.name, str(number)),
                 [part.player.name for part in parts],
-                [cost and cost.folder for cost in costs],
+                [cost.folder if cost else None for cost in costs],
                 replace(options, progress=options.progress and number == 1),
                 os.getpid(),
                 takes_parameters,

@@ -60,7 +60,7 @@ class Link:
         self.topics, self.endpoint = topics, endpoint
         self.name = topics.full_name(names.node_name(endpoint.address))
         self.answered = False  # whether a message has moved the endpoint on since this was cleared
-        self.after_call: Callable[[], None] = bool  # what else there is to publish
+        self.after_call: Callable[[], None] = lambda: None  # what else there is to publish
         paper = endpoint.terms.paper is not None
         topic_of = public_topic if paper else peer_topic
         self._pack = wire.estimate if paper else lambda datagram: wire.packet(datagram.data)

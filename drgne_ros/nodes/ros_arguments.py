@@ -23,7 +23,8 @@ def placed(words: Sequence[str], namespace: str | None, players: Sequence[str]) 
     `__ns:=` is the base of a relative `namespace`, and replaces any other, as a remapping does in ROS.
     `__node:=` renames the player's node if there is one player, and else no node.
     """
-    base, kept = None, []
+    base: str | None = None
+    kept: list[str] = []
     for word in words:
         key, _, value = word.partition(":=")
         if key not in ("__ns", *_NODE_NAME) or not kept or kept[-1] not in _REMAP:
