@@ -5,12 +5,13 @@ Two pumps share a main that carries 10. Each minimises x^2 / 2 - 8 x, so each wa
 
 from __future__ import annotations
 
+import itertools
 import os
 import subprocess
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,10 @@ import pytest
 
 rclpy = pytest.importorskip("rclpy")
 messages = pytest.importorskip("drgne_ros.msg")
-diagnostics = pytest.importorskip("diagnostic_msgs.msg")
 
 pytestmark = pytest.mark.ros
 
+PATIENCE = 60  # seconds
 SCENARIO = """
 shared: {upper: 10, names: [main]}
 players:
@@ -35,38 +36,31 @@ class Device:
     """Stands where the hardware of pump_1 would."""
 
     def __init__(self, node: Any, executor: Any) -> None:
-        self._executor, self._name = executor, f"drgne: {node.get_namespace()}/pump_1"
-        self.decision: Any = None
-        self.health = ""
-        latched = rclpy.qos.QoSProfile(depth=1, durability=rclpy.qos.DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(messages.Decision, "pump_1/decision", self._on_decision, latched)
-        node.create_subscription(diagnostics.DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        self._updates = node.create_publisher(messages.Update, "pump_1/update", 10)
+        self._executor, self._ids = executor, itertools.count(1)
+        self.outcomes: dict[int, Any] = {}  # by the id of the change that each answers; 0 for the file's data
+        latched = rclpy.qos.QoSProfile(depth=10, durability=rclpy.qos.DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(messages.Outcome, "pump_1/outcome", self._on_outcome, latched)
+        self._changes = node.create_publisher(messages.Change, "pump_1/change", 10)
 
-    def _on_decision(self, decision: Any) -> None:
-        self.decision = decision
+    def _on_outcome(self, outcome: Any) -> None:
+        self.outcomes[outcome.id] = outcome
 
-    def _on_diagnostics(self, report: Any) -> None:
-        self.health = next((status.message for status in report.status if status.name == self._name), self.health)
-
-    def wait_for(self, condition: Callable[[], object], seconds: float = 60) -> None:
-        """Spin until the condition holds, or fail the test."""
+    def wait_for(self, change_id: int, seconds: float) -> bool:
+        """Spin until a change has its outcome, and tell whether that came in time."""
         deadline = time.monotonic() + seconds
-        while not condition():
-            assert time.monotonic() < deadline, f"gave up; the player's status is {self.health!r}"
+        while change_id not in self.outcomes and time.monotonic() < deadline:
             self._executor.spin_once(timeout_sec=0.05)
+        return change_id in self.outcomes
 
-    def send(self, **fields: list[float]) -> None:
-        """Publish an update. Updates are volatile, so the player must be listening first."""
-        self.wait_for(self._updates.get_subscription_count)
-        self._updates.publish(messages.Update(**fields))
-
-    def ask(self, **fields: list[float]) -> Any:
-        """Return the decision that answers an update. With no round running and no other sender, it is the next."""
-        before = self.decision.round
-        self.send(**fields)
-        self.wait_for(lambda: self.decision.round > before)
-        return self.decision
+    def ask(self, fields: dict[str, list[float]]) -> Any:
+        """Return the outcome of a change. It is repeated until then, which is safe: the player applies it once."""
+        named = [messages.Field(name=name, values=values) for name, values in fields.items()]
+        change = messages.Change(id=next(self._ids), fields=named)
+        for _ in range(PATIENCE):
+            self._changes.publish(change)
+            if self.wait_for(change.id, seconds=1):
+                return self.outcomes[change.id]
+        pytest.fail(f"no outcome for {fields}")
 
 
 @pytest.fixture
@@ -87,7 +81,7 @@ def device(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Device]:
     with subprocess.Popen(command) as players:
         try:
             device = Device(node, executor)
-            device.wait_for(lambda: device.decision)
+            assert device.wait_for(0, PATIENCE), "the first round did not end"
             yield device
         finally:
             players.terminate()
@@ -96,20 +90,18 @@ def device(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Device]:
             context.shutdown()
 
 
-def test_the_decision_follows_each_update(device: Device) -> None:
-    assert device.decision.decision[0] == pytest.approx(5, abs=1e-3)
-    assert device.ask(linear=[-10.0]).decision[0] == pytest.approx(6, abs=1e-3)
-    assert device.ask(background=[2.0]).decision[0] == pytest.approx(5, abs=1e-3)
-    throttled = device.ask(upper=[1.0])
+def test_the_decision_follows_each_change(device: Device) -> None:
+    assert device.outcomes[0].decision[0] == pytest.approx(5, abs=1e-3)
+    assert device.ask({"cost.linear": [-10.0]}).decision[0] == pytest.approx(6, abs=1e-3)
+    assert device.ask({"background": [2.0]}).decision[0] == pytest.approx(5, abs=1e-3)
+    throttled = device.ask({"upper": [1.0]})
     assert throttled.decision[0] == pytest.approx(1, abs=1e-3)
     assert throttled.multiplier[0] == pytest.approx(1, abs=1e-3)  # pump_2 wants 8, and 7 are left
 
 
-def test_the_last_decision_stands_until_a_good_update(device: Device) -> None:
-    first = device.decision.round
-    device.send(upper=[1.0, 2.0])
-    device.wait_for(lambda: "refused" in device.health)
-    device.send(background=[12.0])
-    device.wait_for(lambda: "infeasible" in device.health)
-    assert device.decision.round == first
-    assert device.ask(background=[4.0]).decision[0] == pytest.approx(3, abs=1e-3)
+def test_a_bad_change_gives_no_decision_and_a_good_one_recovers(device: Device) -> None:
+    refused, infeasible = device.ask({"upper": [1.0, 2.0]}), device.ask({"background": [12.0]})
+    assert (refused.status, infeasible.status) == ("refused", "infeasible")
+    assert "upper" in refused.message
+    assert not refused.decision and not infeasible.decision
+    assert device.ask({"background": [4.0]}).decision[0] == pytest.approx(3, abs=1e-3)

@@ -1,5 +1,7 @@
 """The crossing's pilots and bases in closed loop with the in-memory solver, on a simulated clock."""
 
+import copy
+
 import numpy as np
 
 from drgne_ros.api import Game, solve
@@ -14,13 +16,20 @@ from drgne_ros_examples.crossing.pilot import PERIOD, Pilot
 STALE_AFTER = 0.5
 
 
+class Causes(list):
+    """Why robots have braked. Unlike `append`, its own method is copied with it."""
+
+    def note(self, cause):
+        self.append(cause)
+
+
 class Crossing:
     """A round takes `latency()` seconds. Robots in `dead` do nothing, and those in `blind` get no odometry."""
 
     def __init__(self, fleet, latency=lambda: 0.4, keep_apart=True, seed=0):
         self.game, self.latency = game_of(fleet, keep_apart), latency
-        self.causes = []
-        self.pilots = [Pilot(fleet, index, STALE_AFTER, self.causes.append) for index in range(len(fleet))]
+        self.causes = Causes()
+        self.pilots = [Pilot(fleet, index, STALE_AFTER, self.causes.note) for index in range(len(fleet))]
         random = np.random.default_rng(seed)
         self.bases = [Base(robot.start, robot.heading, random, BRAKING, STALE_AFTER) for robot in fleet]
         self.track, self.now = Track([robot.goal for robot in fleet]), 100.0
@@ -34,6 +43,9 @@ class Crossing:
             if self.track.reached:
                 break
         return self
+
+    def copy(self):
+        return copy.deepcopy(self, {id(shared): shared for shared in (self.game, *self._players, *self.results)})
 
     @property
     def standing(self):

@@ -96,6 +96,6 @@ class Adapter(ExampleNode):
         path.header.frame_id, path.header.stamp = FRAME, self.clock.now().to_msg()
         for time, position in zip(plan.start + STEP * np.arange(len(plan.positions)), plan.positions, strict=True):
             path.poses.append(pose := PoseStamped())
-            pose.header.frame_id, pose.header.stamp = FRAME, Time(nanoseconds=round(time * 1e9)).to_msg()
+            pose.header.frame_id, pose.header.stamp = FRAME, Time(nanoseconds=round(max(time, 0) * 1e9)).to_msg()
             pose.pose.position.x, pose.pose.position.y = position.tolist()
         self._paths.publish(path)

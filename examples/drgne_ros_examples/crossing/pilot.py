@@ -2,6 +2,7 @@
 
 In a cycle, every robot takes the intents of the last one, changes its player's data by them, gets an outcome, and
 announces its new intent. A plan starts a little in the future, on the plan before it, so a slow round costs no safety.
+Every plan ends at rest, so a robot that gets no newer one comes to a halt on it.
 
 All robots follow the same cycle's plans, or all brake. One that cannot go on gives up the cycles that are under way,
 and so does each robot that hears of it or stops hearing from another. They then plan afresh from where they stand.
@@ -22,7 +23,7 @@ from drgne_ros_examples.common.base import Array, rotated
 from drgne_ros_examples.crossing import game
 from drgne_ros_examples.crossing.fleet import BRAKING, Robot
 from drgne_ros_examples.crossing.intent import Intent
-from drgne_ros_examples.crossing.trajectory import Trajectory
+from drgne_ros_examples.crossing.trajectory import DURATION, Trajectory
 
 PERIOD = 0.05  # seconds between commands, and the least between cycles
 TUBE = 0.08  # metres by which a robot may be off its plan
@@ -48,6 +49,7 @@ class Pilot:
         self._position, self._heading, self._seen_at = fleet[index].start, 0.0, -math.inf
         self._heard: dict[int, Intent] = {}  # each neighbour's newest
         self._course: list[Trajectory] = []  # the plans that it follows, each until the next one starts
+        self._plan = Trajectory.standing(self._position)  # the newest that all have announced
         self._under_way_from = math.inf  # the cycle of its first plan since it last stood
         self._given_up = 0
         self._cycle, self._start, self._asked_at = 0, -math.inf, -math.inf  # of the last request
@@ -116,13 +118,15 @@ class Pilot:
         current = [intent for intent in intents if intent is not None and intent.cycle == self._cycle]
         if len(current) < len(self._fleet):
             return None
+        began = max(intent.plan.start for intent in current)  # they differ only for plans that start at rest
+        plans = [replace(intent.plan, start=began) for intent in current]
+        self._plan = plans[self._index]
         if self._cycle > self._given_up:
-            self._course.append(current[self._index].plan)
-        self._cycle, self._start = self._cycle + 1, max(intent.next_start for intent in current)
-        self._answer, self._asked_at = None, now
+            self._course.append(self._plan)
+        self._start = min(max(began, *(intent.next_start for intent in current)), began + DURATION)
+        self._cycle, self._answer, self._asked_at = self._cycle + 1, None, now
         if self._cycle <= self._given_up:
             return Request(self._cycle, partial(game.idle_data, len(self._fleet)))
-        plans = [intent.plan for intent in current]
         return Request(self._cycle, partial(game.robot_data, self._fleet[self._index], self._index, plans, self._start))
 
     def _next_intent(self, now: float) -> Intent | None:
@@ -133,12 +137,14 @@ class Pilot:
             if self._is_blind(now) or (self._moved_at <= now and self._seen_at < self._moved_at + _SECONDS_TO_REST):
                 return None
             return Intent(self._cycle, Trajectory.standing(self._position, now), next_start, now, self._given_up)
-        assert self._intent is not None and self._answer is not None
+        assert self._answer is not None
         self._under_way_from = min(self._under_way_from, self._cycle)
-        plan = self._intent.plan  # after a failed round it stands, and brings the robot to rest in the end
+        plan = self._plan  # after a failed round it stands, and brings the robot to rest in the end
         if len(self._answer):
             plan = game.trajectory_of(self._fleet[self._index], self._answer, plan, self._start)
-        return Intent(self._cycle, plan, max(next_start, self._start), now, self._given_up)
+            if self._start >= self._plan.start + DURATION:  # all robots are then at rest, so it can wait for them
+                plan = replace(plan, start=max(self._start, now + _LEAST_LEAD))
+        return Intent(self._cycle, plan, next_start, now, self._given_up)
 
     def _is_blind(self, now: float) -> bool:
         return abs(now - self._seen_at) > self._stale_after

@@ -10,6 +10,7 @@ from drgne_ros_examples.common.base import Array
 
 HORIZON = 8  # steps
 STEP = 0.3  # seconds
+DURATION = HORIZON * STEP
 OFFSETS = STEP * np.arange(1, HORIZON + 1)  # of the steps' ends from a plan's start
 
 
@@ -22,13 +23,13 @@ class Trajectory:
     velocities: Array
 
     @classmethod
-    def standing(cls, position: Array, start: float = 0.0) -> Trajectory:
-        """Return the plan of staying in one place."""
-        return cls(start, np.tile(position, (HORIZON + 1, 1)), np.zeros((HORIZON + 1, 2)))
+    def standing(cls, position: Array, now: float = 0.0) -> Trajectory:
+        """Return a plan that has just ended in this place."""
+        return cls(now - DURATION, np.tile(position, (HORIZON + 1, 1)), np.zeros((HORIZON + 1, 2)))
 
     def at(self, times: Array) -> tuple[Array, Array]:
         """Return the positions and the velocities, with a row for each time. Acceleration is constant in a step."""
-        elapsed = np.clip(times - self.start, 0.0, HORIZON * STEP)
+        elapsed = np.clip(times - self.start, 0.0, DURATION)
         step = np.minimum((elapsed / STEP).astype(int), HORIZON - 1)
         into, before = (elapsed - step * STEP)[:, None], self.velocities[step]
         velocities = before + (self.velocities[step + 1] - before) * into / STEP
