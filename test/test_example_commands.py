@@ -222,7 +222,7 @@ def test_eight_robots_cross_as_seen_on_their_topics(start, outside, tmp_path):
 
 
 def test_robots_that_ignore_each_other_collide(run_command, tmp_path):
-    done = run_command(*CROSSING, "--players=6", "--ignore-others", "--animation", timeout=300)
+    done = run_command(*CROSSING, "--ignore-others", "--animation", timeout=300)
     assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "failed: two robots came too close")
     assert figures(tmp_path / "out", "crossing")["reached"]
     assert (tmp_path / "out" / "crossing.gif").read_bytes().startswith(b"GIF")

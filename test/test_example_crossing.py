@@ -26,6 +26,11 @@ def crowded():
     return crossing.copy
 
 
+@pytest.fixture(scope="module")
+def heedless():
+    return Crossing(draw_fleet(), keep_apart=False).run(20)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_eight_robots_cross_and_keep_their_separation(seed):
     crossing = Crossing(draw_fleet(8, seed), latency=lambda: 0.7, seed=seed).run(20)
@@ -35,9 +40,8 @@ def test_eight_robots_cross_and_keep_their_separation(seed):
     assert not crossing.causes
 
 
-def test_without_the_shared_rows_they_collide():
-    fleet = draw_fleet()
-    assert smallest_gap(Crossing(fleet, keep_apart=False).run(20)) < 2 * RADIUS
+def test_without_the_shared_rows_they_collide(heedless):
+    assert smallest_gap(heedless) < 2 * RADIUS
 
 
 @pytest.mark.parametrize(("players", "goals"), [(2, "opposite"), (5, "opposite"), (6, "random")])
@@ -54,12 +58,16 @@ def test_slow_and_uneven_cycles_cost_time_but_no_safety(latencies):
     assert smallest_gap(crossing) > SEPARATION
 
 
-def test_a_heavier_robot_keeps_its_way_and_the_others_yield():
-    equal, unequal = (Crossing(draw_fleet(priority=names)).run(20) for names in ([], ["robot_1"]))
-    assert unequal.track.reached
-    assert smallest_gap(unequal) > SEPARATION
-    arrivals = unequal.track.arrivals()
-    assert arrivals[0] < min(equal.track.arrivals()[0], *arrivals[1:]) - 0.3
+def test_a_heavier_robot_keeps_its_way_and_the_others_yield(heedless):
+    free = np.array(heedless.track.positions)
+    runs = [Crossing(draw_fleet(priority=names)).run(20) for names in ([], ["robot_1"])]
+    equal, unequal = (
+        np.linalg.norm(np.array(run.track.positions)[: len(free)] - free, axis=2).max(axis=0) for run in runs
+    )
+    assert unequal[0] < equal[0] / 2
+    assert unequal[1:].sum() > equal[1:].sum()
+    assert runs[1].track.arrivals()[0] == min(runs[1].track.arrivals())
+    assert smallest_gap(runs[1]) > SEPARATION
 
 
 @pytest.mark.parametrize("victim", range(8))

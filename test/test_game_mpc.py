@@ -1,10 +1,13 @@
 """The helper that turns dynamics, a horizon and stage costs into a player."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from drgne_ros.api import Game, GameError, Mpc, solve
 from drgne_ros.game.change import changed
+from test_docs import blocks
 
 CART = {
     "a": [[1, 0.5], [0, 1]],
@@ -108,3 +111,8 @@ def test_select_and_columns_name_the_same_numbers_as_pieces():
 def test_bad_input_is_named(call, message):
     with pytest.raises(GameError, match=message):
         call()
+
+
+def test_the_manuals_example(tmp_path, run_command):
+    found = blocks("mpc.md", tmp_path)
+    assert run_command(sys.executable, "carts.py").stdout == found["text"][0]

@@ -58,12 +58,14 @@ def animate(fleet: Sequence[Robot], track: Track, path: Path) -> None:
     for time in np.arange(0, track.times[-1] + _FRAME / 2, max(_FRAME, track.times[-1] / _MOST_FRAMES)):
         past = positions[: np.searchsorted(track.times, time) + 1]
         for index, (body, trail) in enumerate(zip(bodies, trails, strict=True)):
-            body.set_center([np.interp(time, track.times, axis) for axis in positions[:, index].T])
+            x, y = (float(np.interp(time, track.times, axis)) for axis in positions[:, index].T)
+            body.set_center((x, y))
             trail.set_data(*past[:, index].T)
         canvas.draw()
         frames.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
     palette = frames[-1].quantize(_COLOURS)
-    first, *rest = (frame.quantize(palette=palette, dither=0) for frame in frames)
+    undithered = getattr(Image, "Dither", Image).NONE  # Pillow 9.1 moved it
+    first, *rest = (frame.quantize(palette=palette, dither=undithered) for frame in frames)
     first.save(path, save_all=True, append_images=rest, duration=round(1000 * _FRAME), loop=0)
 
 
