@@ -24,7 +24,10 @@ class Causes(list):
 
 
 class Crossing:
-    """A round takes `latency()` seconds. Robots in `dead` do nothing, and those in `blind` get no odometry."""
+    """A round takes `latency()` seconds.
+
+    Robots in `dead` do nothing, those in `blind` get no odometry, and those in `failing` get no decisions.
+    """
 
     def __init__(self, fleet, latency=lambda: 0.4, keep_apart=True, seed=0):
         self.game, self.latency = game_of(fleet, keep_apart), latency
@@ -33,7 +36,7 @@ class Crossing:
         random = np.random.default_rng(seed)
         self.bases = [Base(robot.start, robot.heading, random, BRAKING, STALE_AFTER) for robot in fleet]
         self.track, self.now = Track([robot.goal for robot in fleet]), 100.0
-        self.dead, self.blind, self.failing, self.results = set(), set(), False, []
+        self.dead, self.blind, self.failing, self.results = set(), set(), set(), []
         self._players, self._requests, self._round = list(self.game.players), {}, None
 
     def run(self, seconds):
@@ -80,5 +83,5 @@ class Crossing:
             self._players[index] = changed(self._players[index], request.fields(), game.shared, game.price)
         public = {"shared": game.shared.to_data(), "graph": game.graph.to_data(), "solver": game.settings.to_data()}
         self.results.append(result := solve(Game(self._players, **public)))
-        settled = result.converged and not self.failing
-        return [(cycle, decision if settled else ()) for decision in result.decisions.values()]
+        settled = [result.converged and index not in self.failing for index in range(len(self.pilots))]
+        return [(cycle, own if good else ()) for own, good in zip(result.decisions.values(), settled, strict=True)]

@@ -3,6 +3,8 @@
 import json
 import math
 import os
+import pathlib
+import re
 import shutil
 import signal
 import subprocess
@@ -17,11 +19,13 @@ import psutil
 import pytest
 
 from drgne_ros.nodes.shared_memory import segments_of, sweep
+from drgne_ros_examples.common.base import Base
 from drgne_ros_examples.crossing import fleet as crossing
 from drgne_ros_examples.formation.fleet import NOISE_MARGIN, SEPARATION, draw_fleet
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
+ROOT = pathlib.Path(__file__).parents[1]
 CARS = (sys.executable, "-m", "drgne_ros_examples.ev_charging")
 ROBOTS = (sys.executable, "-m", "drgne_ros_examples.formation")
 CROSSING = (sys.executable, "-m", "drgne_ros_examples.crossing")
@@ -207,6 +211,9 @@ def test_eight_robots_cross_as_seen_on_their_topics(start, outside, tmp_path):
     example = start(*CROSSING, "--players=8", "--seed=3")
     outside.wait_for(lambda: markers)
     outside.node.destroy_subscription(listening)
+    shown = re.findall(r"Value: (/[\w/]+)", (ROOT / "config" / "crossing.rviz").read_text())
+    assert len(shown) == 9
+    outside.wait_for(lambda: all(map(outside.node.count_publishers, shown)))
     outside.wait_for(lambda: example.poll() is not None)
 
     assert example.returncode == 0, example.stdout.read()
@@ -252,6 +259,31 @@ def test_the_others_stop_without_touching_when_a_crossing_robots_process_is_kill
     assert any(moves(command.twist) for command in commands)
     assert not any(moves(command.twist) for command in commands[-5:])
     assert not any(robot.is_running() for robot in robots)
+
+
+def test_an_outside_base_crosses_in_a_simulated_robots_place(start, outside):
+    from geometry_msgs.msg import Twist
+    from nav_msgs.msg import Odometry
+
+    robot, node = crossing.draw_fleet(2)[1], outside.node
+    base, odometry = Base(robot.start, 0.0, np.random.default_rng(0)), node.create_publisher(Odometry, "/odom", 1)
+
+    def report():
+        pose = Odometry()
+        pose.header.stamp = node.get_clock().now().to_msg()
+        base.move(time.time())
+        pose.pose.pose.position.x, pose.pose.pose.position.y = base.position.tolist()
+        odometry.publish(pose)
+
+    node.create_timer(0.05, report)
+    node.create_subscription(
+        Twist, "/cmd_vel", lambda go: base.command(np.array([go.linear.x, go.linear.y]), 0, time.time()), 1
+    )
+    remaps = ("-r", "robot_2/odom:=/odom", "-r", "robot_2/cmd_vel:=/cmd_vel")
+    example = start(*CROSSING, "--players=2", "--hardware=robot_2", "--ros-args", *remaps)
+    outside.wait_for(lambda: example.poll() is not None and not base.velocity.any())
+    assert example.returncode == 0, example.stdout.read()
+    assert base.position == pytest.approx(robot.goal, abs=0.06)
 
 
 class Simulator:

@@ -105,13 +105,20 @@ def test_a_robot_that_is_pushed_too_close_stops_all_and_they_part_again(crowded)
 
 def test_while_rounds_fail_the_robots_come_to_rest_on_their_last_plans(crowded):
     crossing = crowded()
-    crossing.failing = True
+    crossing.failing.update(range(8))
     crossing.run(DURATION + 1.5)
     assert np.abs(crossing.track.positions[-1] - crossing.run(1).track.positions[-1]).max() < 0.02
-    crossing.failing = False
+    crossing.failing.clear()
     assert crossing.run(20).track.reached
     assert smallest_gap(crossing) > SEPARATION
     assert not crossing.causes
+
+
+def test_all_brake_rather_than_mix_the_plans_of_two_cycles(crowded):
+    crossing = crowded()
+    crossing.failing.add(5)
+    assert crossing.run(1.3).standing
+    assert set(crossing.causes) == {"the round did not settle for all robots"}
 
 
 def test_the_two_halves_of_a_row_measure_the_pairs_gap():
@@ -137,7 +144,7 @@ def test_a_trajectory_passes_through_its_steps_and_rests_after_the_last(crowded)
 
 
 def test_a_message_that_is_no_intent_is_dropped():
-    numbers = Intent(3, Trajectory.standing(np.ones(2)), 5.0, 4.0, 2).packed()
+    numbers = Intent(3, True, Trajectory.standing(np.ones(2)), 5.0, 4.0, 2).packed()
     assert Intent.unpacked(numbers).packed() == numbers
     assert Intent.unpacked(numbers[1:]) is Intent.unpacked([np.nan, *numbers[1:]]) is None
 

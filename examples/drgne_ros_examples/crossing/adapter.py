@@ -15,6 +15,7 @@ from rclpy.time import Time
 from std_msgs.msg import Float64MultiArray
 
 from drgne_ros.ros import Part, attach
+from drgne_ros_examples.common.command import RunFailed
 from drgne_ros_examples.common.session import ExampleNode, Session
 from drgne_ros_examples.common.wheels import FRAME, Wheels, listen_to_odometry
 from drgne_ros_examples.crossing.fleet import Robot
@@ -60,7 +61,7 @@ class Adapter(ExampleNode):
 
     def _on_outcome(self, outcome: Outcome) -> None:
         if outcome.status == "refused":  # its cycle would never come
-            raise RuntimeError(outcome.message)
+            raise RunFailed(outcome.message)
         now = self.now()
         self._pilot.answer(outcome.cycle, outcome.decision, now)
         self._announce(now)

@@ -9,7 +9,7 @@ import numpy as np
 
 from drgne_ros_examples.crossing.trajectory import HORIZON, Trajectory
 
-_HEAD = 5  # numbers before the plan's positions and velocities
+_HEAD = 6  # numbers before the plan's positions and velocities
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Intent:
     """A robot repeats its newest intent as a sign of life. Only `sent_at` and `given_up` change within a cycle."""
 
     cycle: int  # the last whose round has ended
+    settled: bool  # whether that gave a new plan
     plan: Trajectory  # what it will do unless a later cycle settles
     next_start: float  # the earliest time at which it expects to have the next cycle's plan
     sent_at: float
@@ -24,7 +25,7 @@ class Intent:
 
     def packed(self) -> list[float]:
         """Return the numbers of its message."""
-        head = self.cycle, self.given_up, self.sent_at, self.next_start, self.plan.start
+        head = self.cycle, self.settled, self.given_up, self.sent_at, self.next_start, self.plan.start
         return [*map(float, head), *np.append(self.plan.positions, self.plan.velocities).tolist()]
 
     @classmethod
@@ -33,5 +34,6 @@ class Intent:
         flat = np.array(numbers)
         if len(flat) != _HEAD + 4 * (HORIZON + 1) or not np.isfinite(flat).all():
             return None
-        cycle, given_up, sent_at, next_start, start = flat[:_HEAD].tolist()
-        return cls(int(cycle), Trajectory(start, *flat[_HEAD:].reshape(2, -1, 2)), next_start, sent_at, int(given_up))
+        cycle, settled, given_up, sent_at, next_start, start = flat[:_HEAD].tolist()
+        plan = Trajectory(start, *flat[_HEAD:].reshape(2, -1, 2))
+        return cls(int(cycle), bool(settled), plan, next_start, sent_at, int(given_up))

@@ -91,9 +91,7 @@ class Pilot:
     def velocity(self, now: float) -> Array:
         """Return the command for the next `PERIOD`, in the robot's own frame."""
         if trouble := self._trouble(now):
-            if self._course:
-                self._on_brake(trouble)
-            self._brake()
+            self._brake(trouble)
         if not self._course:
             return np.zeros(2)
         while len(self._course) > 1 and self._course[1].start <= self._seen_at:
@@ -118,6 +116,8 @@ class Pilot:
         current = [intent for intent in intents if intent is not None and intent.cycle == self._cycle]
         if len(current) < len(self._fleet):
             return None
+        if self._cycle > self._given_up and len({intent.settled for intent in current}) > 1:
+            self._brake("the round did not settle for all robots")
         began = max(intent.plan.start for intent in current)  # they differ only for plans that start at rest
         plans = [replace(intent.plan, start=began) for intent in current]
         self._plan = plans[self._index]
@@ -136,7 +136,7 @@ class Pilot:
         if self._cycle <= self._given_up:
             if self._is_blind(now) or (self._moved_at <= now and self._seen_at < self._moved_at + _SECONDS_TO_REST):
                 return None
-            return Intent(self._cycle, Trajectory.standing(self._position, now), next_start, now, self._given_up)
+            return Intent(self._cycle, False, Trajectory.standing(self._position, now), next_start, now, self._given_up)
         assert self._answer is not None
         self._under_way_from = min(self._under_way_from, self._cycle)
         plan = self._plan  # after a failed round it stands, and brings the robot to rest in the end
@@ -144,7 +144,7 @@ class Pilot:
             plan = game.trajectory_of(self._fleet[self._index], self._answer, plan, self._start)
             if self._start >= self._plan.start + DURATION:  # all robots are then at rest, so it can wait for them
                 plan = replace(plan, start=max(self._start, now + _LEAST_LEAD))
-        return Intent(self._cycle, plan, next_start, now, self._given_up)
+        return Intent(self._cycle, len(self._answer) > 0, plan, next_start, now, self._given_up)
 
     def _is_blind(self, now: float) -> bool:
         return abs(now - self._seen_at) > self._stale_after
@@ -152,8 +152,10 @@ class Pilot:
     def _planned(self, time: float) -> tuple[Array, Array]:
         return next((plan for plan in reversed(self._course) if plan.start <= time), self._course[0]).state(time)
 
-    def _brake(self) -> None:
+    def _brake(self, cause: str = "") -> None:
         """Give up the announced plan, and the next cycle too, which the neighbours base on it."""
+        if cause and self._course:
+            self._on_brake(cause)
         self._course, self._under_way_from = [], math.inf
         if self._intent is not None:
             self._given_up = max(self._given_up, self._intent.cycle + 1)
