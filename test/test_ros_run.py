@@ -23,13 +23,13 @@ from pumps import HELD
 pytest_plugins = ["running"]
 pytest_plugins = ["running"]
 pytestmark = pytest.mark.ros
-COSTS = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), str(Path(__file__).parents[1])])}
 
 
 def run(drgne, folder, game, *flags):
     write_scenario(game, folder / "game.yaml")
-    done = drgne("run", "game.yaml", "--out", "result.json", *flags, env=COSTS)
-    assert "Traceback" not in done.stderr
+    costs = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), os.environ["PYTHONPATH"]])}
+    done = drgne("run", "game.yaml", "--out", "result.json", *flags, env=costs)
+    assert "Traceback" not in done.stderr and done.returncode != 2, done.stderr
     return done.returncode, load_result(folder / "result.json")
 
 

@@ -81,8 +81,6 @@ class AttachedPlayer:
                 leave([self])
         with self._driver.lock:
             self._driver.remove(self)
-            for callbacks in self._callbacks.values():
-                callbacks.clear()
             for link in self.links:
                 link.topics.close()
             self._device.player.close()
@@ -101,7 +99,11 @@ class AttachedPlayer:
             link.tick(now, resend)
         self._mirror.tick(now)
 
-    def _register(self, word: str, callback: Handler) -> None:
+    def _register(self, word: str, users: Handler) -> None:
+        def callback(message: Any) -> None:
+            if self in self._driver.players:
+                users(message)
+
         with self._driver.lock:
             self._callbacks[word].append(callback)
             if word in self._device.latched:

@@ -82,6 +82,9 @@ class Driver:
                         handler(message)
                 except BrokenOff:
                     self.stopped = True
+                except RuntimeError:  # rclpy's signal handler shuts down from another thread, even in mid-publish
+                    if self._node.context.ok():
+                        raise
             while self.waiting:
                 users, event = self.waiting.popleft()
                 users(event)

@@ -38,6 +38,7 @@ class Topics:
         self._prefix = namespace and namespace.rstrip("/") + "/"
         self._publishers: list[Publisher] = []
         self._handlers: dict[Subscription, Handler] = {}
+        self._closed = False
 
     def full_name(self, name: str) -> str:
         """Return a name with its whole namespace."""
@@ -52,8 +53,10 @@ class Topics:
     def subscribe(self, kind: Any, topic: str, qos: QoSProfile, handler: Handler, raw: bool = False) -> Subscription:
         """Return a new subscription. With `raw`, the handler gets bytes."""
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        # Another thread may have taken a message just before `close`.
+        callback = self._callback(lambda message: None if self._closed else handler(message))
         subscription = self._node.create_subscription(
-            kind, self._prefix + topic, self._callback(handler), qos, event_callbacks=events, raw=raw
+            kind, self._prefix + topic, callback, qos, event_callbacks=events, raw=raw
         )
         self._handlers[subscription] = handler
         return subscription
@@ -78,6 +81,7 @@ class Topics:
 
     def close(self) -> None:
         """Destroy everything."""
+        self._closed = True
         for subscription in list(self._handlers):
             self.unsubscribe(subscription)
         while self._publishers:
