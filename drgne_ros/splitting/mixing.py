@@ -23,6 +23,8 @@ RIDGE = 1e-10  # added to the diagonal of the rescaled Gram matrix
 FURTHER, SHORTER = 4.0, 0.25  # the next leap against the last, if the residual has stayed the same and if it has not
 ALIGNED = 0.8  # the inner product of two residuals, against the longer one's square, at which they count as the same
 STEADY = 4.0  # a leap must promise a squared residual below this multiple of the present one
+# A slow swing looks like a drift, and leaps along it feed it. They stop at this multiple of the least residual.
+NEAR_BEST = 1.1
 _BUDGET = 1e6  # the total length of all jumps, against the first residual: summable errors keep the convergence
 
 
@@ -82,12 +84,14 @@ class Mixer:
         self._gram, self._times = np.zeros((0, 0)), np.zeros(0)
         self._skipped = 0.0  # the iterations that all jumps so far stand for
         self._new = 0  # the samples of the last block
+        self._best = math.inf  # the least squared residual in the present norm
         self._budget: float | None = None
         self._jump: _Jump | None = None  # the one at the end of the block before
         self._leap = 0.0  # the length of the next one, in iterations
 
-    def forget(self) -> None:
+    def forget(self, new_norm: bool) -> None:
         """Drop the samples, as the players do when told to."""
+        self._best = math.inf if new_norm else self._best
         self._gram, self._times, self._jump, self._leap = np.zeros((0, 0)), np.zeros(0), None, 0.0
 
     def note(self, products: Array, iterations: Sequence[int], memory: int) -> list[float]:
@@ -99,7 +103,7 @@ class Mixer:
             gram[-1] = gram[:, -1] = products[:count]
             self._gram, products = gram, products[count:]
             self._times = np.append(self._times[kept:], iteration + self._skipped)
-        self._new = len(iterations)
+        self._new, self._best = len(iterations), min(self._best, self._gram[-1, -1])
         return np.sqrt(np.abs(self._gram.diagonal()[-self._new :])).tolist()
 
     def review(self) -> Effect:
@@ -131,7 +135,7 @@ class Mixer:
         least /= least.sum()
         if least @ gram @ least < GAIN * newest:
             self._jump = _Jump(least, 0.0)
-        else:
+        elif newest <= NEAR_BEST**2 * self._best:
             self._jump = self._leaping(least, timed - timed.sum() * least, ahead, shortest_leap)
         if self._jump is None:
             return None

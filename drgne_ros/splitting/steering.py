@@ -106,7 +106,7 @@ class Steering:
     def opened(self, iteration: int, schedule: Schedule, caution: int) -> None:
         """Begin from a new centre."""
         self._schedule, self._caution.level = schedule, caution
-        self._mixer.forget()
+        self._mixer.forget(new_norm=True)
         self._caution.reset(iteration)
         self._looks.called = False
         self._reopenings.opened()
@@ -125,7 +125,7 @@ class Steering:
         fine = effect is Effect.FINE
         cautioned = progress.coupled and fine and self._caution.review(iteration, lengths)
         if not self._accelerated:
-            self._mixer.forget()
+            self._mixer.forget(new_norm=True)
             return Course(forget=True, caution=self._caution.level)
 
         block = self._schedule.last + 1
@@ -138,6 +138,6 @@ class Steering:
         else:
             mix = self._mixer.undoing() if effect is Effect.HARMED else None
         if forget:
-            self._mixer.forget()
+            self._mixer.forget(new_norm=reweigh or cautioned)
         balance = progress.balance if reweigh else None
         return Course(self.residual, mix, forget, balance, self._caution.level, look=self._looks.called)

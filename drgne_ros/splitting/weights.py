@@ -13,13 +13,13 @@ import numpy as np
 from drgne_ros.game.values import Array, Indices
 
 FIRST_LOOK = 10  # an iteration
-LATER = 0.15  # the share of the iterations so far that passes until the next look
-MOST_CHANGES = 60  # in a round
+LATER = 0.08  # the share of the iterations so far that passes until the next look
+MOST_CHANGES = 100  # in a round
 POWER = 0.6  # of the ratio of the two moves, by which a weight is multiplied
 CRAWLING = 0.5  # a lone multiplier crawls if it ends a block at this share of its mean speed in it
 LAGGING = 0.3  # and it holds the game up if its step is this share of the whole fixed-point residual
 SETTLED = 1e-7  # a move below this share of a multiplier may be rounding, which a smaller weight would only amplify
-COMPANY = 1e-4  # a channel that moves less than this share of the mean follows the whole game's ratio
+COMPANY = 1e-3  # a channel that moves less than this share of the mean follows the whole game's ratio
 SMALL_CHANGE = 0.4  # the mean change of the weights' logarithms that is not worth the acceleration's memory
 LARGEST_CHANGE = 3.0  # of a weight's logarithm at one look
 LARGEST_TUNING = 25.0  # of that logarithm in all, which keeps a game with no equilibrium within floating point

@@ -93,7 +93,7 @@ class Round:
         """Return the fields `estimate` and `multiplier` of the `estimate` topic."""
         if self._run.stage is None:
             return self._unheld()
-        return next(views.estimates(self._run, 0.0, with_prices=True))[1:]
+        return next(views.estimates(self._run, 0.0, with_prices=not self._place.variables))[1:]
 
     def edge_layout(self, edge: Edge) -> tuple[Array, Array]:
         """Return the fields `mu` and `z` of one of its edges' topics."""
