@@ -13,37 +13,38 @@ from drgne_ros_examples.common.base import Array
 from drgne_ros_examples.common.session import ExampleNode
 
 OUTCOME_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_REPEAT = 0.5  # seconds between repeats of a change that has no outcome. It may be lost, as before discovery
 
 
 class PlayerLink:
-    """Sends changes, and hands `on_outcome` the outcomes that answer them, not those on the file's or older data."""
+    """Each change enters the next cycle, so one round has those of all players. `on_outcome` gets its answer."""
 
     def __init__(self, node: ExampleNode, player: str, on_outcome: Callable[[Outcome], None]) -> None:
         self._node, self._on_outcome, self._heard = node, on_outcome, False
-        self._first_id = time.time_ns() // 1000  # above those of any earlier run
-        self._last, self._answered = Change(id=self._first_id - 1), True
+        self._last = Change(id=time.time_ns() // 1000)  # above the ids of any earlier run
+        self.waiting = False  # for the last change's outcome
         self._changes = node.create_publisher(Change, f"{ros_name(player)}/change", 10)
         node.create_subscription(Outcome, f"{ros_name(player)}/outcome", self._receive, OUTCOME_QOS)
+        node.every(_REPEAT, self._publish)
 
     @property
     def connected(self) -> bool:
-        """Whether the player has ended a round and listens. A change that is sent before that may be lost."""
+        """Whether the player has ended a round and listens."""
         return self._heard and self._changes.get_subscription_count() > 0
 
-    def send(self, fields: Mapping[str, Array], cycle: int = 0) -> None:
+    def send(self, fields: Mapping[str, Array]) -> None:
         """Publish a change, stamped with the time."""
-        self._last = Change(stamp=self._node.clock.now().nanoseconds, id=self._last.id + 1, cycle=cycle)
-        self._last.fields = [Field(name=name, values=values.tolist()) for name, values in fields.items()]
-        self._answered = False
-        self.repeat()
+        stamp, last = self._node.clock.now().nanoseconds, self._last
+        named = [Field(name=name, values=values.tolist()) for name, values in fields.items()]
+        self._last, self.waiting = Change(stamp=stamp, id=last.id + 1, cycle=last.cycle + 1, fields=named), True
+        self._publish()
 
-    def repeat(self) -> None:
-        """Publish the last change again if it has no outcome yet. The player applies it only once."""
-        if not self._answered:
+    def _publish(self) -> None:
+        if self.waiting:
             self._changes.publish(self._last)
 
     def _receive(self, outcome: Outcome) -> None:
         self._heard = True
-        if outcome.id >= self._first_id:
-            self._answered |= outcome.id == self._last.id
+        if self.waiting and outcome.id == self._last.id:
+            self.waiting = False
             self._on_outcome(outcome)

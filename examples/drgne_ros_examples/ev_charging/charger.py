@@ -9,8 +9,6 @@ from drgne_ros_examples.common.session import ExampleNode, Session
 from drgne_ros_examples.ev_charging.game import car_data
 from drgne_ros_examples.ev_charging.home import Home
 
-_REPEAT = 0.5  # seconds after which a change that has no outcome is sent again
-
 
 class Charger(ExampleNode):
     """Each hour is a cycle, so one round has every charger's change. Powers from two rounds could break the limit."""
@@ -19,12 +17,11 @@ class Charger(ExampleNode):
         super().__init__(session, f"{home.car.name}_charger")
         self.outcome: Outcome | None = None  # of this hour's cycle
         self._home, self._hour, self.link = home, 0, PlayerLink(self, home.car.name, self._on_outcome)
-        self.every(_REPEAT, self.link.repeat)
 
     def replan(self, hour: int) -> None:
         """Tell the player about the car and the household."""
         self._hour, self.outcome, home = hour, None, self._home
-        self.link.send({**car_data(home.car, hour, home.missing), "background": home.background(hour)}, cycle=hour + 1)
+        self.link.send({**car_data(home.car, hour, home.missing), "background": home.background(hour)})
 
     def charge(self) -> None:
         """Let the hour pass."""
@@ -32,5 +29,4 @@ class Charger(ExampleNode):
         self._home.charge(self._hour, self.outcome.decision[self._hour])
 
     def _on_outcome(self, outcome: Outcome) -> None:
-        if outcome.cycle == self._hour + 1:
-            self.outcome = outcome
+        self.outcome = outcome
