@@ -26,7 +26,7 @@ KEY = Key(b"0123456789abcdef")
 METER = car("meter", [0.0], upper=0, background=2.0)
 STREET = ["meter", "car_1", "car_2", "car_3"]
 QUICK_SHARE = range(40)
-ONCE_FAILED = (83, 256, 260, 262, 299)
+ONCE_FAILED = (83, 256, 260, 262, 299, 1618, 2065)
 
 
 def street(cars=3, **options):

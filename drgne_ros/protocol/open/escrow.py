@@ -76,9 +76,9 @@ class Escrow:
         return record is not None and record.holds and not roster.holds(known, record.identity, record.generation)
 
     def forfeit(self, known: Roster) -> bool:
-        """Give up an allowance that is void."""
-        nothing = np.zeros(len(self.deed.held))
-        return self.store(replace(self.deed, allowance=nothing, held=nothing, roster=self._knowing(known)))
+        """Give up an allowance that is void. A duty to export stands, since others may still count on it."""
+        duty = np.minimum(self.deed.allowance, 0.0)
+        return self.store(replace(self.deed, allowance=duty, held=duty, roster=self._knowing(known)))
 
     def fall(self, target: Array, known: Roster, round_number: int) -> bool:
         """Step 1: keep the smaller of the old and the new, and a roster with all who may get anything."""

@@ -67,11 +67,12 @@ class MemberEndpoint(Holder):
             return
         site = self._admissions.site
         here = {*site.idle, *(member.name for member in site.roster if member.holds)}.difference(site.absent)
-        others = site.missing or not here.issuperset(self._heard.founded) or now - self._rival_at < timeout
+        strangers = not here.issuperset(self._heard.founded) or now - self._rival_at < timeout
         founds = self.name == self.part.founder and escrow.deed.may_found and not (site.roster or self._heard.founded)
-        if founds and not others and not self._stored(escrow.found(self.terms.shared.upper), now):
+        if founds and not strangers and not self._stored(escrow.found(self.terms.shared.upper), now):
             return
-        if escrow.holds and (waited >= timeout or not others):
+        patience = LISTEN + 2 * timeout if strangers else timeout if site.missing else 0.0  # one that is heard may link
+        if escrow.holds and waited >= patience:
             self._awake = True
             self._stored(True, now)
             self._call_epoch(now)

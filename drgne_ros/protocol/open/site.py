@@ -44,6 +44,8 @@ def _site(limit: Array, gather: Gather, present: Sequence[tuple[str, Holding]]) 
         for _, holding in present
         if holding.identity in members and members[holding.identity].generation == holding.generation
     ]
+    boots = {holding.boot for holding in holders}  # the others bring nothing, but a released one may bring a duty
+    held = [holding.held if holding.boot in boots else np.minimum(holding.held, 0.0) for _, holding in present]
     taken = {member.name for member in members.values()}
     newcomers = [
         Member(name, holding.identity, records[holding.identity].generation + 1 if holding.identity in records else 0)
@@ -56,17 +58,15 @@ def _site(limit: Array, gather: Gather, present: Sequence[tuple[str, Holding]]) 
         gather.roster,
         tuple(sorted(newcomers)),
         tuple(absent),
-        _budget(limit, holders) if absent or not gather.roster else limit,
+        _budget(limit, held) if absent or not gather.roster else limit,
         bool(gather.roster) and (not holders or any(holding.awake for holding in holders)),
         tuple(sorted(name for name, holding in present if holding.leaving or holding.identity not in members)),
         tuple(holding.boot for name, holding in present if first[name] != holding.boot),
     )
 
 
-def _budget(limit: Array, holders: Sequence[Holding]) -> Array:
+def _budget(limit: Array, held: Sequence[Array]) -> Array:
     """Return the sum of what those present hold. A row with no limit has none in any part of the game."""
-    held = np.array([np.where(np.isinf(limit), 0.0, holding.held) for holding in holders]).reshape(
-        len(holders), len(limit)
-    )
-    total = held.sum(axis=0) - ROUNDING * max(len(holders) - 1, 0) * np.abs(held).sum(axis=0)
-    return np.where(np.isinf(limit), limit, total)
+    terms = np.where(np.isinf(limit), 0.0, np.array(held))
+    additions = np.maximum(np.count_nonzero(terms, axis=0) - 1, 0)
+    return np.where(np.isinf(limit), limit, terms.sum(axis=0) - ROUNDING * additions * np.abs(terms).sum(axis=0))
