@@ -26,7 +26,7 @@ def report(what: str, value: float, *, least: float | None = None, most: float |
     short = (least is not None and not value >= least) or (most is not None and not value <= most)
     if short:
         missed.append(what)
-    print(f"{what:<66}{value:>9.4g}  {target:<14}{'MISSED  ' * short}{note}", flush=True)
+    print(f"{what:<66}{value:>9.5g}  {target:<14}{'MISSED  ' * short}{note}", flush=True)
 
 
 def timed(*words: object) -> tuple[float, float]:

@@ -67,10 +67,10 @@ class EdgeForm:
         )
 
     def moves(self) -> Moves:
-        """Return how far the multipliers' lanes have moved since the last look."""
+        """Return how far the lanes have moved since the last look."""
         lanes, batch = self.lanes, self.batch
         squares, self._at_look = ((lanes.state - self._at_look) * lanes.metric()) ** 2, lanes.state
-        by_slot = (np.bincount(lanes.slot, each, len(batch.channel)) * batch.kinds.adapted for each in squares)
+        by_slot = (np.bincount(lanes.slot, each, len(batch.channel)) * ~batch.kinds.lone for each in squares)
         return Moves(*map(batch.by_channel, by_slot))
 
     def _lone_weights(self, residual: float) -> Weights:

@@ -41,6 +41,7 @@ class Balance:
     agreed: float = 0.0
     transfer: float = 0.0
     imbalance: float = 0.0
+    fixed: float = 0.0  # both moves of the channels whose weights are not adapted
 
     def __add__(self, other: Balance) -> Balance:
         return Balance(
@@ -48,12 +49,13 @@ class Balance:
             self.agreed + other.agreed,
             self.transfer + other.transfer,
             self.imbalance + other.imbalance,
+            self.fixed + other.fixed,
         )
 
     @property
     def worth_a_change(self) -> bool:
         """Whether new weights would gain more than they cost."""
-        return self.imbalance > SMALL_CHANGE * (self.agreed + self.transfer)
+        return self.imbalance > SMALL_CHANGE * (self.agreed + self.transfer + self.fixed)
 
 
 @dataclass(frozen=True)
@@ -96,16 +98,14 @@ def _changes(agreed: Array, transfer: Array) -> Array:
         return np.clip(np.nan_to_num(POWER / 2 * np.log(transfer / agreed)), -LARGEST_CHANGE, LARGEST_CHANGE)
 
 
-def balance_of(moves: Moves) -> Balance:
+def balance_of(moves: Moves, fixed: np.ndarray) -> Balance:
     """Return a steward's terms of the whole game's balance."""
-    both = moves.agreed + moves.transfer
-    imbalance = both @ np.abs(_changes(moves.agreed, moves.transfer))
-    return Balance(
-        int(np.count_nonzero(both)), float(moves.agreed.sum()), float(moves.transfer.sum()), float(imbalance)
-    )
+    agreed, transfer, both = moves.agreed[~fixed], moves.transfer[~fixed], moves.agreed + moves.transfer
+    sums = agreed.sum(), transfer.sum(), both[~fixed] @ np.abs(_changes(agreed, transfer)), both[fixed].sum()
+    return Balance(int(np.count_nonzero(both[~fixed])), *map(float, sums))
 
 
-def adapted(weights: Weights, moves: Moves, whole: Balance, fixed: Array) -> Weights:
+def adapted(weights: Weights, moves: Moves, whole: Balance, fixed: np.ndarray) -> Weights:
     """Return a steward's new weights. Those of the `fixed` channels stay."""
     share = COMPANY / max(whole.channels, 1)
     change = _changes(moves.agreed + share * whole.agreed, moves.transfer + share * whole.transfer)

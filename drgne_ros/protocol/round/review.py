@@ -67,7 +67,7 @@ class Review:
             progress = replace(progress, wild=self._stationarity.has_wild_multipliers)
         if moves is not None and progress is not None:
             moves, moves_up = scope.gather(moves, [report.moves for report in below if report.moves])
-            progress = replace(progress, balance=balance_of(moves))
+            progress = replace(progress, balance=balance_of(moves, ~scope.kinds.adapted))
         if progress is not None:
             progress = sum((report.progress for report in below if report.progress), progress)
 
