@@ -115,11 +115,13 @@ def test_in_the_open_day_the_feeder_is_never_over_its_limit_and_every_car_leaves
     assert [day["members_present"][hour] for hour in (0, 13, 14, 23)] == [1, 5, 6, 1]
 
 
-def test_a_feeder_that_is_too_small_fails_with_the_hour_and_the_cause(run_command):
-    done = run_command(*CARS, "--players=3", "--limit=3", "--namespace=street")
+@pytest.mark.parametrize("words", [("--limit=3",), ("--limit=1", "--open")])
+def test_a_feeder_that_is_too_small_fails_with_the_hour_and_the_cause(run_command, words):
+    done = run_command(*CARS, "--players=3", *words, "--namespace=street")
     assert done.returncode == 1
     assert "no plan at" in done.stderr
     assert "infeasible" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_five_robots_reach_the_formation_and_keep_their_separation(run_command, tmp_path):

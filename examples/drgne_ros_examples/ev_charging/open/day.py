@@ -85,6 +85,8 @@ class OpenDay:
         absent = [self._chargers[self._record.dropped].name] if hour in outage else []
         if not self._session.spin_until(partial(self._settled, present, absent), PATIENCE):
             raise RunFailed(f"no plan at {clock(hour)}: none came in {PATIENCE:g} s; {self._health.says}")
+        if (outcome := self._meter.outcome) and outcome.status != "converged":
+            raise RunFailed(f"no plan at {clock(hour)}: {outcome.status}: {outcome.message}")
         self._record.seconds.append(monotonic() - began)
         self._record.members.append(len(present))
 
@@ -94,9 +96,7 @@ class OpenDay:
             return False
         if len({(outcome.round, outcome.status) for outcome in outcomes}) > 1:
             return False
-        if outcomes[0].status not in ("converged", "timeout"):
-            raise RunFailed(f"no plan at {clock(self._hour)}: {outcomes[0].status}: {outcomes[0].message}")
-        return bool(outcomes[0].status == "converged")
+        return bool(outcomes[0].status != "timeout")  # after which the members try again by themselves
 
     def _end_hour(self) -> None:
         self._skip_to((self._hour + 1) * HOUR)
