@@ -23,9 +23,14 @@ def warm_share(seed: int, method: str) -> float:
     """Return the iterations after a 1% change to one player's linear cost, against a cold start's."""
     game = cournot(20, 10, seed).with_settings({"method": method, "arbitrators": "folded"})
     network, player = Network(parts(game), live=True), game.players[seed % 20]
-    cold = network.round_result(network.settle())
+
+    def iterations() -> int:
+        network.settle()
+        return int(network.nodes[player.name].last_settled[1].iterations_run)
+
+    cold = iterations()
     network.update(player.name, linear=(1.01 * player.model.linear).tolist())
-    return float(network.round_result(network.settle()).iterations_run / cold.iterations_run)
+    return iterations() / cold
 
 
 def memory_growth() -> tuple[float, float]:
