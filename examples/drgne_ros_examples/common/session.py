@@ -26,7 +26,7 @@ except ImportError:  # before Jazzy
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 _LOOK = 0.02  # seconds between looks at a condition
-_SLICE = 0.01  # seconds for which background nodes run before the others have their turn
+_SHORTEST_TURN, _LONGEST_TURN = 0.01, 0.05  # seconds for which background nodes run at a time
 _LONG = 60.0  # seconds. With no time limit, the events executor of rclpy 7.1 serves nothing
 _IN_ORDER = Executor.__name__ == "EventsExecutor"  # it runs a task after the callbacks that were waiting before it
 _NO_LOG_FILE = ("--ros-args", "--disable-external-lib-logs", "--")  # it would need a home folder
@@ -106,14 +106,19 @@ class Session:
             if self._background in (None, self.executor):
                 self.executor.spin_until_future_complete(done, timeout_sec=_LONG)
             else:
-                end = monotonic() + _SLICE
-                while (left := end - monotonic()) > 0:
-                    self._background.spin_once(timeout_sec=left)
-                self.executor.spin_until_future_complete(self.executor.create_task(bool), timeout_sec=_LONG)
+                self._take_turns()
         self.node.destroy_timer(timer)
         if self.interrupted:
             raise KeyboardInterrupt
         return bool(done.result())
+
+    def _take_turns(self) -> None:
+        """Run the callbacks that wait, and then the background for as long, so that a slow machine starves neither."""
+        began = monotonic()
+        self.executor.spin_until_future_complete(self.executor.create_task(bool), timeout_sec=_LONG)
+        end = monotonic() + min(max(monotonic() - began, _SHORTEST_TURN), _LONGEST_TURN)
+        while (left := end - monotonic()) > 0:
+            self._background.spin_once(timeout_sec=left)
 
     def wait_for_clock(self) -> None:
         """Wait until the clock moves. Simulated time stands at zero until its first message, and in a pause."""
