@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-SEEDS = range(100, 110)  # draws on which no default was fitted
+SEEDS = range(100, 110)  # of the Cournot games
 missed: list[str] = []
 
 

@@ -79,6 +79,7 @@ def test_a_car_holds_no_more_when_the_platoon_doubles():
     ("scenario", "most"), [(lambda: families.robots(5, 12), 600), (lambda: families.platoon(8, 20), 600)]
 )
 def test_real_families_agree_with_an_outside_solver(scenario, most):
+    pytest.importorskip("clarabel")
     game = Game.from_data(scenario())
     result = solve(game, max_iterations=most)
     assert result.converged
