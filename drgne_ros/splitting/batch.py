@@ -110,6 +110,21 @@ class Batch:
         return self.influence.power(2)
 
     @cached_property
+    def pushes(self) -> Csc:
+        """The transpose of `influence`. SciPy takes longer to transpose a small matrix than to multiply by it."""
+        return self.influence.T
+
+    @cached_property
+    def push_sizes(self) -> Csc:
+        """The absolute values of `pushes`."""
+        return self.influence_sizes.T
+
+    @cached_property
+    def push_squares(self) -> Csc:
+        """The squared entries of `pushes`."""
+        return self.influence_squares.T
+
+    @cached_property
     def owner(self) -> Indices:
         """The index of each variable's player."""
         return np.repeat(np.arange(len(self.models)), [model.size for model in self.models])
@@ -118,7 +133,7 @@ class Batch:
     def isolated(self) -> np.ndarray:
         """Whether each player meets nobody: it reads no other, none reads it, and it alone uses its rows."""
         meets = np.zeros(len(self.models), dtype=bool)
-        meets[self.owner[self.influence_sizes.T @ (self.kinds.holders > 1) > 0]] = True
+        meets[self.owner[self.push_sizes @ (self.kinds.holders > 1) > 0]] = True
         meets[self.owner[self.own_variables]] = True
         meets[[index for index, view in self.views.items() if view.slices]] = True
         return ~meets

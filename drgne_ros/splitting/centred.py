@@ -20,4 +20,4 @@ class Centred:
         traded = start.level if start.background is None else start.level - start.background
         self.price = kinds.offset + kinds.slope * traded
         values = np.where(kinds.variable, start.level, kinds.slope * (traded + batch.influence @ self.centre))
-        self.gradient = batch.linear + batch.quadratic @ self.centre + batch.influence.T @ values
+        self.gradient = batch.linear + batch.quadratic @ self.centre + batch.pushes @ values

@@ -104,7 +104,7 @@ class Opening:
 
     def __init__(self, batch: Batch, warm: WarmStart | None, local: LocalProblems | None, centred: bool) -> None:
         self.batch, self.local, self._warm = batch, local, warm
-        self._own_curvature = batch.quadratic.diagonal() + batch.influence_squares.T @ batch.kinds.slope
+        self._own_curvature = batch.quadratic.diagonal() + batch.push_squares @ batch.kinds.slope
         self.curvature = self.stiffness = self.springiness = np.maximum(self._own_curvature, 0.0)
         self._coupling = np.zeros(batch.size)
         self.borrowed = np.zeros(batch.size) if warm is None else warm.borrowed
@@ -136,12 +136,12 @@ class Opening:
         weights = FAINT_PULL * np.where(scale > 0, scale, stiff.guessed(batch))
         diagonal = batch.quadratic.diagonal()
         weights += np.abs(self._own_curvature - diagonal) + np.maximum(-diagonal, 0.0)
-        weights += batch.influence_sizes.T @ (np.abs(batch.kinds.slope) * _tied_sizes(batch))
+        weights += batch.push_sizes @ (np.abs(batch.kinds.slope) * _tied_sizes(batch))
         players = [player for player in batch.players if player.model.python is None]
         none, size = np.zeros(0), int(plain.sum())
         for _ in range(2):  # the second pass removes the faint pull towards the origin
             gradient = np.where(self.curvature > 0, batch.linear + batch.quadratic @ point, 0.0)
-            gradient += batch.influence.T @ (batch.kinds.slope * (batch.influence @ point)) * 2 * (self.curvature > 0)
+            gradient += batch.pushes @ (batch.kinds.slope * (batch.influence @ point)) * 2 * (self.curvature > 0)
             self.local = LocalProblems(players, point[plain], SoftRows(zero_csr(0, size), none, none, none), self.local)
             self.local.reweigh(weights[plain], none)
             point = point.copy()
@@ -174,7 +174,7 @@ class Opening:
             self.springiness = stiff.reciprocal(by_variable)
         free = batch.lower < batch.upper
         if self._warm is None:  # a flat variable, as a bus's angle, is as stiff as the rows that hold it
-            self.borrowed = batch.influence_squares.T @ (stiff.reciprocal(self._base) * ~kinds.read)
+            self.borrowed = batch.push_squares @ (stiff.reciprocal(self._base) * ~kinds.read)
         compliance = self._compliance + batch.influence_squares @ (stiff.reciprocal(self.borrowed) * self._flat)
         guess = batch.influence_squares @ (free / stiff.guessed(batch))
         own = batch.at_own_slots(np.where(self.springiness > 0, self.springiness, stiff.guessed(batch)))

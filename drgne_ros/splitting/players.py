@@ -40,7 +40,7 @@ class Players:
         # The price's own curvature is diagonal where a market takes one variable, and a soft row where it takes more.
         several = np.diff(influence.indptr) > 1
         tied = np.flatnonzero((kinds.slope > 0) & several)
-        self._price_diagonal = batch.influence_squares.T @ np.where(several, 0.0, np.maximum(kinds.slope, 0.0))
+        self._price_diagonal = batch.push_squares @ np.where(several, 0.0, np.maximum(kinds.slope, 0.0))
         self._price_give, self._zeros = 1 / kinds.slope[tied], np.zeros(len(tied))
         soft = SoftRows(
             sparse.vstack([uses, influence[tied]], format="csr") if len(tied) else uses,
@@ -49,11 +49,11 @@ class Players:
         self.local = LocalProblems(batch.players, centred.centre, soft, opening.local)
 
         self._reads = bool(kinds.read.any())
-        self._pushes = quick(influence.T.multiply(kinds.read)) if self._reads else None
+        self._pushes = quick(batch.pushes.multiply(kinds.read)) if self._reads else None
         self._falling = np.minimum(kinds.slope, 0.0)
         self._falling_trades = quick(influence.multiply(self._falling[:, None] < 0)) if self._falling.any() else None
         self._convexity = self._convexity_pull()
-        self._coupled = (batch.influence_sizes.T @ kinds.read > 0) | (self._convexity > 0)
+        self._coupled = (batch.push_sizes @ kinds.read > 0) | (self._convexity > 0)
         self._coupled[batch.own_variables] = True
         for index, view in batch.views.items():
             self._coupled[batch.variables[index]] |= bool(view.slices)
@@ -87,7 +87,7 @@ class Players:
         soft = total_weight[self._soft]
         self._give = total_weight + stiff.reciprocal(-self._falling * kinds.holders)
         self._firmness = 1 / (1 + self._price_of_share * soft)
-        scale = self._stiffness + batch.influence_squares.T @ np.where(kinds.read, 0.0, 1 / total_weight)
+        scale = self._stiffness + batch.push_squares @ np.where(kinds.read, 0.0, 1 / total_weight)
         scale[batch.own_variables] += total_weight[batch.own_slots]
         self.scale = self._filled(scale)
         proximal = damping.proximal * np.where(self._stiffness > 0, self._stiffness, self.scale) * self._coupled
@@ -155,7 +155,7 @@ class Players:
     def imposed(self) -> Array:
         """Return the force that the last local problem had in place of that of the channels' true values."""
         batch = self._batch
-        force = batch.influence.T @ self.estimates + self.anchor_weight * (self.step - self._last_anchor)
+        force = batch.pushes @ self.estimates + self.anchor_weight * (self.step - self._last_anchor)
         if self._falling_trades is not None:
             force += self._pushes @ (self._falling * (self._falling_trades @ (self._last_anchor - self.step)))
         force[batch.own_variables] += (self._give * self.estimates - self._pull)[batch.own_slots]

@@ -46,7 +46,7 @@ def coupling_stiffness(batch: Batch, own: Array, others: Array) -> Array:
     `own` is the stiffness so far, and `others` that of each slot's variable. Where one is unknown, the variables are
     taken to be in like units. Repeating this with the neighbours' answers equilibrates the couplings in any units.
     """
-    couplings = batch.influence_sizes.T
+    couplings = batch.push_sizes
     known = couplings @ np.where(batch.kinds.variable, np.sqrt(reciprocal(others)), 0.0)
     unknown = couplings @ (batch.kinds.variable & (others <= 0))
     return np.where(own > 0, np.sqrt(own) * known, known**2 + unknown)

@@ -92,7 +92,7 @@ def players_part(batch: Batch, decision: Array, direction: Array) -> Proof:
 
     The set of a user's own solver is not seen, and could only raise the bound.
     """
-    slopes, sizes = batch.influence.T @ direction, batch.influence_sizes.T @ np.abs(direction)
+    slopes, sizes = batch.pushes @ direction, batch.push_sizes @ np.abs(direction)
     slopes[np.abs(slopes) <= _CANCELLED * sizes] = 0.0
     box, players = (batch.lower - decision, batch.upper - decision), len(batch.models)
     least = np.bincount(batch.owner, _over_box(slopes, *box), players)

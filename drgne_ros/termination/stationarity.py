@@ -59,7 +59,7 @@ class Stationarity:
     def _cost_gradient(self, candidate: Candidate, values: Array) -> Array:
         """Return the gradient of the smooth cost, price and couplings included. `values` is the latter two's change."""
         batch, step = self._batch, candidate.step
-        own_price = batch.influence.T @ (batch.kinds.slope * (batch.influence @ step))
+        own_price = batch.pushes @ (batch.kinds.slope * (batch.influence @ step))
         python = candidate.optimality.python_gradient
         return self._centred.gradient + batch.quadratic @ step + own_price + python + values
 
@@ -74,7 +74,7 @@ class Stationarity:
         sizes, size = batch.influence_sizes, np.abs(self._centred.centre + step)
         self.extent = np.maximum(self.extent, size)
         span, least = self._ranges()
-        gradient = self._cost_gradient(candidate, candidate.imposed - batch.influence.T @ candidate.multipliers)
+        gradient = self._cost_gradient(candidate, candidate.imposed - batch.pushes @ candidate.multipliers)
         gain = self._gain(gradient, opening.stiffness, span)
         gross = (sizes.T @ np.abs(candidate.multipliers)) * ((self._lower < step) & (step < self._upper))
         force = scales.credible(gross, gain, opening.springiness)
@@ -92,7 +92,7 @@ class Stationarity:
     def residual(self, candidate: Candidate, consensus: Consensus) -> float:
         """Return the largest error in stationarity at the slots' true values, each against its own variable's scale."""
         batch, centred, step = self._batch, self._centred, candidate.step
-        pushes, sizes = batch.influence.T, batch.influence_sizes.T
+        pushes, sizes = batch.pushes, batch.push_sizes
         others = centred.showing.others(centred.level + consensus.value)
         try:
             slip, doubt = candidate.optimality.error(others)

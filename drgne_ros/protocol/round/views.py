@@ -21,7 +21,9 @@ def laid_out(batch: Batch, index: int, by_slot: Array, unheld: float) -> tuple[A
     terms, place = batch.terms, batch.places[index]
     everything = np.full(first_variable(terms) + place.variables, unheld)
     everything[place.channels] = by_slot[batch.slots[index]]
-    markets = first_market(terms) + np.setdiff1d(np.flatnonzero(terms.price.slope), place.merged)
+    sloped = terms.price.slope != 0
+    sloped[place.merged] = False
+    markets = first_market(terms) + np.flatnonzero(sloped)
     return everything[first_variable(terms) :] if place.variables else everything[markets], everything[
         : terms.shared.count
     ]
