@@ -80,7 +80,8 @@ def time_iterations(game: Game, bare: bool = False, key_file: str | None = None,
     stamps: dict[int, float] = {}
 
     def stamp(iteration: int) -> None:
-        stamps.setdefault(iteration, time.process_time())
+        if iteration not in stamps:  # every player calls, and the clock is a slow system call
+            stamps[iteration] = time.process_time()
 
     with ros() as runtime:
         if bare:

@@ -93,10 +93,8 @@ class AttachedPlayer:
                 link.endpoint.start(time.monotonic())
                 link.flush()
 
-    def tick(self, now: float, resend: bool) -> None:
-        """Let the endpoints see the time."""
-        for link in self.links:
-            link.tick(now, resend)
+    def tick(self, now: float) -> None:
+        """Keep the public topics up to date."""
         self._mirror.tick(now)
 
     def _register(self, word: str, users: Handler) -> None:

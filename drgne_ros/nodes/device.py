@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from drgne_ros.nodes.discovery import stays_on_localhost
 from drgne_ros.nodes.plan import Options
 from drgne_ros.protocol.endpoint import Endpoint
 from drgne_ros.protocol.part import Part
@@ -25,7 +26,8 @@ class Device:
 def devices_for(parts: Sequence[Part], options: Options, watch: Watcher | None = None) -> list[Device]:
     """Open the key and the state folder, and return a device for each part. Bad input raises `GameError`."""
     key = read_key(options.key_file) if options.key_file is not None else None
-    common: dict[str, Any] = {"live": options.live, "key": key, "networked": options.networked}
+    leaves_machine = options.networked and not stays_on_localhost()
+    common: dict[str, Any] = {"live": options.live, "key": key, "networked": leaves_machine}
     return [
         Device(
             player_endpoint(part, state_dir=options.state_dir, watch=watch, **common),

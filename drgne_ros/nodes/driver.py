@@ -25,7 +25,10 @@ _NETWORK_TICK = 0.004  # a lost message costs the wait for a tick as well
 _IDLE_TICK = 0.05  # once no player has moved for `_IDLE` seconds
 _SHORTEST_TICK = 0.001
 _IDLE = 1.0
-_BUSY = 0.1  # seconds for which resends are put off while messages keep the process busy
+_POLLING = (
+    2e-4  # seconds between ticks for each subscription that guests poll, so that polling takes little of the time
+)
+_BUSY = 0.25  # seconds for which ticks and resends are put off while messages keep the process busy
 _LATE = 0.03  # seconds without a tick that show that a user's executor is not keeping up
 _CATCH_UP = 0.005  # seconds for which a tick may go on taking messages in the executor's place
 _AWAY = 1.0  # seconds without a tick that mean a slow callback or a suspended process, and not the peers' silence
@@ -37,8 +40,8 @@ class Driven(Protocol):
 
     links: list[Link]  # the player's comes first
 
-    def tick(self, now: float, resend: bool) -> None:
-        """Let the endpoints see the time."""
+    def tick(self, now: float) -> None:
+        """Do what else is due."""
 
 
 class Driver:
@@ -55,9 +58,9 @@ class Driver:
         self.stopped = False  # once set, no callback reaches an endpoint
         self.diagnostics = Diagnostics(node)
         self.networked, self._alone, self._guest, self._node = networked, alone, guest, node
-        self._period = self._busy_period = _NETWORK_TICK if networked else _TICK
+        self._period = self._busy_period = self._least_period = _NETWORK_TICK if networked else _TICK
         self._position: list[tuple[int, int]] = []
-        self._last = self._resent = self._moved = monotonic()
+        self._last = self._all_ticked = self._moved = monotonic()
         tick = self.callback(lambda _: self.tick())
         self._timer = node.create_timer(self._period, lambda: self._on_timer(tick), clock=steady_clock())
         _DRIVERS[id(node)] = self
@@ -74,9 +77,11 @@ class Driver:
 
     def callback(self, handler: Handler) -> Handler:
         """Return a callback for the executor. The user's own callbacks follow the handler, outside the lock."""
+        if self._guest:  # a host does this once, around its whole executor
+            handler = np.errstate(all="ignore")(handler)
 
         def call(message: Any) -> None:
-            with self.lock, np.errstate(all="ignore"):
+            with self.lock:
                 try:
                     if not self.stopped:
                         handler(message)
@@ -96,27 +101,32 @@ class Driver:
         self.after_tick(monotonic())
 
     def tick(self) -> None:
-        """Let every endpoint see the time. Resends wait while messages still flow."""
-        now, links = monotonic(), self.links
-        away, self._last = now - self._last, now
-        if self._guest and (away > _LATE or not any(link.answered for link in links)):
-            self._catch_up(links, now + _CATCH_UP)
-            now = self._last = monotonic()
-        busy = False
-        for link in links:
-            busy, link.answered = busy or link.answered, False
-            if away > _AWAY:
-                link.endpoint.excuse(away)
-        resend = not busy or (now - self._resent > _BUSY and not self._alone)
-        if resend:
-            self._resent = now
+        """Let the endpoints see the time, and report on them."""
+        links, before = self.links, self._last
+        away = monotonic() - before
+        if self._guest and (away > _LATE or not _have_answered(links, before)):
+            self._catch_up(links, monotonic() + _CATCH_UP)
+        now = self._last = monotonic()
+        for link in links if away > _AWAY else ():
+            link.endpoint.excuse(away)
+        self._tick_links(links, now, busy=_have_answered(links, before))
         for player in self.players:
-            player.tick(now, resend)
+            player.tick(now)
         self.diagnostics.tick(links, now)
         position = [(player.links[0].endpoint.round, player.links[0].endpoint.iteration) for player in self.players]
         if position != self._position:
             self._position, self._moved = position, now
         self._pace(now)
+
+    def _tick_links(self, links: list[Link], now: float, busy: bool) -> None:
+        """While messages flow, the endpoints that they move need few ticks, and a late answer is seldom a lost one."""
+        everybody = not busy or now - self._all_ticked > _BUSY
+        if everybody:
+            self._all_ticked = now
+        for link in links:
+            stalled = now - link.answered_at > _BUSY
+            if everybody or stalled or link.endpoint.settings.rate:
+                link.tick(now, resend=not busy or (everybody and stalled and not self._alone))
 
     def _catch_up(self, links: list[Link], deadline: float) -> None:
         """Take the messages that wait. A loop that calls `spin_once` now and then may never get past the timer."""
@@ -135,6 +145,8 @@ class Driver:
 
     def wake(self) -> None:
         """Tick often again: something is about to happen."""
+        polled = (link for driver in list(_DRIVERS.values()) if driver._guest for link in driver.links)
+        self._busy_period = max(self._least_period, _POLLING * sum(len(link.endpoint.sources) for link in polled))
         self._moved = monotonic()
         self._pace(self._moved)
 
@@ -160,6 +172,10 @@ class Driver:
         del _DRIVERS[id(self._node)]
         self._node.destroy_timer(self._timer)
         self.diagnostics.close()
+
+
+def _have_answered(links: list[Link], since: float) -> bool:
+    return any(link.answered_at > since for link in links)
 
 
 def poll_all() -> None:

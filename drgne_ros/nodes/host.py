@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from time import monotonic
 
+import numpy as np
 from rclpy.task import Future
 
 from drgne_ros.game.errors import GameError
@@ -115,7 +116,7 @@ class Host:
                 end.set_result(trouble)
 
         self._driver.after_tick = after_tick
-        with self._signals.breakable():
+        with self._signals.breakable(), np.errstate(all="ignore"):
             for player in self._players:
                 self._driver.callback(lambda each: each.start())(player)
             self._runtime.spin_until(end)

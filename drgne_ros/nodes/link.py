@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -49,8 +51,7 @@ class Inputs:
                 self._subscriptions[address] = self._subscribe(address)
 
     def _subscribe(self, address: Address) -> Subscription:
-        hear = self._hear
-        return self._topics.subscribe(*self._topic_of(address), PEER_QOS, lambda raw: hear(address, raw), raw=True)
+        return self._topics.subscribe(*self._topic_of(address), PEER_QOS, partial(self._hear, address), raw=True)
 
 
 class Link:
@@ -59,7 +60,7 @@ class Link:
     def __init__(self, topics: Topics, endpoint: Endpoint) -> None:
         self.topics, self.endpoint = topics, endpoint
         self.name = topics.full_name(names.node_name(endpoint.address))
-        self.answered = False  # whether a message has moved the endpoint on since this was cleared
+        self.answered_at = -math.inf  # when a message last moved the endpoint on
         self.after_call: Callable[[], None] = lambda: None  # what else there is to publish
         paper = endpoint.terms.paper is not None
         topic_of = public_topic if paper else peer_topic
@@ -70,9 +71,10 @@ class Link:
         self._inputs.follow(endpoint.sources)
 
     def _receive(self, sender: Address, raw: bytes) -> None:
-        self.endpoint.receive(sender, self._unpack(raw), monotonic())
+        now = monotonic()
+        self.endpoint.receive(sender, self._unpack(raw), now)
         if self.endpoint.outbox:
-            self.answered = True
+            self.answered_at = now
         self.flush()
 
     def tick(self, now: float, resend: bool) -> None:

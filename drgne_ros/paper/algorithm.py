@@ -52,8 +52,8 @@ class Players:
         # lambda_i
         use = replies.uses(replies.own(y) - replies.own(y_tilde) / 2)
         free = lambda_tilde + tau2 * (use - pull_tilde[:, n:] / 2)
-        multiplier = free - np.clip(free, tau2 * self._b_lower, tau2 * self._b_upper)
-        self.state = np.hstack([y, multiplier])
+        multiplier = free - np.minimum(np.maximum(free, tau2 * self._b_lower), tau2 * self._b_upper)
+        self.state = np.concatenate([y, multiplier], axis=1)
 
     def second_half(self, pull: Array) -> None:
         """Compute y and lambda with a tilde."""
@@ -66,7 +66,7 @@ class Players:
         force[replies.own_entries] += replies.uses_transposed(multiplier - lambda_tilde / 2)
         y_new = y - tau1 * force
         lambda_new = multiplier + tau2 * (replies.uses(replies.own(y_new) - replies.own(y_tilde) / 2) - pull[:, n:])
-        new = np.hstack([y_new, lambda_new])
+        new = np.concatenate([y_new, lambda_new], axis=1)
         self.state_tilde = self.state_tilde + self._steps.relaxation * (new - self.state_tilde)
 
 

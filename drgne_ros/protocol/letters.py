@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from drgne_ros.game.values import Array
-from drgne_ros.protocol.codec import Codec
+from drgne_ros.protocol.codec import Codec, Malformed
 from drgne_ros.protocol.frames import Segment
 from drgne_ros.protocol.records import Aside, Content, Notice
 from drgne_ros.protocol.round import Post
@@ -42,4 +42,6 @@ def read_letter(letter: Segment) -> tuple[Sequence[Notice], Post | None]:
     if not (content.has_step or content.records):
         return content.notices, None
     values = np.frombuffer(letter.first + letter.second, dtype="<f8") if content.has_step else None
+    if values is not None and np.count_nonzero(np.isfinite(values)) < len(values):
+        raise Malformed(f"step {letter.step} is not finite")
     return content.notices, Post(letter.step, values, content.records)

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import Any, NamedTuple, TypeVar
 
 from drgne_ros.game.values import Array
 from drgne_ros.protocol.round.posts import (
@@ -40,8 +37,7 @@ Waiting = Generator[Wait, None, T]
 Peer = str | Edge  # a neighbour, or the arbitrator of an edge
 
 
-@dataclass(frozen=True)
-class Heard:
+class Heard(NamedTuple):
     """One step's mail from outside the batch, link after link. `edges` is None if there are no arbitrators."""
 
     neighbours: Sequence[Array]
@@ -71,16 +67,14 @@ class Mail:
 
     def receive(self, sender: Peer, post: Post) -> None:
         """Sort a peer's next post. Raises `MalformedPost`, and then keeps nothing of it."""
-        if sender not in self._steps:
+        if (queue := self._steps.get(sender)) is None:
             raise MalformedPost(f"{sender} is no peer in this epoch")
-        if post.values is not None:
-            if post.step != self._step + len(self._steps[sender]) or len(post.values) != self._widths[sender]:
-                raise MalformedPost(f"step {post.step} of {sender} is out of turn, or has the wrong length")
-            if not np.isfinite(post.values).all():
-                raise MalformedPost(f"step {post.step} of {sender} is not finite")
-        mine = [record for record in post.records if self._is_for_me(sender, record)]
-        if post.values is not None:
-            self._steps[sender].append(post)
+        step, values, records = post
+        if values is not None and (step != self._step + len(queue) or len(values) != self._widths[sender]):
+            raise MalformedPost(f"step {step} of {sender} is out of turn, or has the wrong length")
+        mine = records and [record for record in records if self._is_for_me(sender, record)]
+        if values is not None:
+            queue.append(post)
         for record in mine:
             if isinstance(record, Fault):
                 self.fault = self.fault or record

@@ -23,7 +23,7 @@ from drgne_ros.splitting.steering import Course, Progress, Schedule
 from drgne_ros.splitting.weights import Balance, Weights
 from drgne_ros.termination.stationarity import Candidate
 
-_LEAST_DELAY = 4  # the iterations are cheap and many, so reports need not come as often as a shallow tree allows
+_LEAST_DELAY = 15  # the iterations are cheap and many, so reports need not come as often as a shallow tree allows
 
 
 def _width(terms: Terms) -> int:
@@ -112,7 +112,7 @@ class PaperEngine:
     def listen(self, heard: Heard) -> None:
         """Take the edges' half step, and after the second exchange the players' second."""
         own = self.players.state_tilde if self._pull_tilde is None else self.players.state
-        gaps = self._gaps @ (np.vstack([own, *heard.neighbours]) if heard.neighbours else own)
+        gaps = self._gaps @ (np.array([own[0], *heard.neighbours]) if heard.neighbours else own)
         if self._seeds or heard.seeds:
             sown = {**heard.seeds, **{(seed.tail, self._batch.places[0].name): seed for seed in self._seeds}}
             self._seeds = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from drgne_ros.game.values import Array, Indices
 from drgne_ros.splitting.opening import OpeningSums, Start
@@ -95,8 +96,7 @@ class Seed:
 RoundRecord = OpeningReport | OpeningDirective | Report | Directive | Answer | Fault | Seed
 
 
-@dataclass(frozen=True)
-class Post:
+class Post(NamedTuple):
     """One broadcast. `values` are a player's estimates or an edge's state at `step`; None if only records travel."""
 
     step: int
