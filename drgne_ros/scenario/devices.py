@@ -29,6 +29,7 @@ from drgne_ros.scenario.faults import FilePath
 from drgne_ros.scenario.kept_allowance import KeptAllowance
 from drgne_ros.scenario.kept_updates import KeptUpdates
 from drgne_ros.scenario.state_folder import StateFolder
+from drgne_ros.termination import certificates
 
 SHORTEST_KEY = 16  # bytes: 128 bits, if they are random
 _LONGEST_KEY = 4096
@@ -78,6 +79,8 @@ def player_endpoint(
     """Return a part's player, or raise `GameError`. It holds its state folder until it is closed."""
     if part.founder is not None:
         require_fit_for_open_game(part, live, state_dir is not None)
+    if live and part.player.model.rows.shape[0]:
+        certificates.prepare()
     folder = StateFolder(state_dir, part) if live and state_dir is not None else None
     setup, keeper = _setup(live, key, networked), None if folder is None else KeptUpdates(folder, part.player)
     if part.founder is None or folder is None:

@@ -115,6 +115,11 @@ def players_part(batch: Batch, decision: Array, direction: Array) -> Proof:
     return Proof(float(least.sum() - scales.PROMISED_ROUNDING * np.abs(slopes) @ np.abs(decision)))
 
 
+def prepare() -> None:
+    """Import now what a player with own rows needs for a proof. In a live round that would stall its node."""
+    import scipy.optimize  # noqa: F401
+
+
 def _over_box(slope: Array, lower: Array, upper: Array) -> Array:
     """Return each term of the least `slope @ x` over a box."""
     return slope * np.where(slope > 0, lower, np.where(slope < 0, upper, 0.0))

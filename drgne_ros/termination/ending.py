@@ -22,8 +22,9 @@ LARGEST = 1e100  # of an iterate that still counts as bounded: its square is far
 _BLOWN_UP = 1e30
 # A violation may be there to stay if it keeps this share of itself while the iterations grow by that factor.
 _STALLED, _LONG_STALL = 0.5, 1.5
-_FIRST_PROOF = 20  # the iteration before which no proof is sought; later tries are spaced by the factor below
-_NEXT_PROOF = 1.2
+# A proof costs a player with rows some tens of iterations, so none is sought before this one.
+_FIRST_PROOF = 50
+_NEXT_PROOF = 1.2  # the factor between the iterations of two tries
 _NAMED_ROWS = 12
 
 
