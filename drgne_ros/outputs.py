@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 
 from drgne_ros.game.errors import GameError, printable
@@ -15,6 +17,7 @@ from drgne_ros.plots.observer import Rows, assemble
 from drgne_ros.scenario.writing import require_writable, write_atomically, write_result, write_scenario
 
 SCENARIO, RESULT, RECORD = "scenario.yaml", "result.json", "record.npz"
+_STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
 
 
 def say(text: str) -> None:
@@ -30,6 +33,19 @@ def made(folder: str | Path) -> Path:
     except OSError as error:
         raise GameError(f"{folder}: cannot be made a folder: {error.strerror}") from None
     return path
+
+
+@contextmanager
+def _output_diverted() -> Iterator[None]:
+    """Send to standard error what a Python cost prints, or a library such as HiGHS, or a child process."""
+    with ExitStack() as restore, redirect_stdout(sys.stderr):
+        with suppress(OSError):  # one of the two is closed
+            kept = os.dup(_STANDARD_OUTPUT)
+            restore.callback(os.close, kept)
+            restore.callback(os.dup2, kept, _STANDARD_OUTPUT)
+            restore.callback(ctypes.CDLL(None).fflush, None)  # C has a buffer of its own
+            os.dup2(_STANDARD_ERROR, _STANDARD_OUTPUT)
+        yield
 
 
 class Outputs:
@@ -48,6 +64,10 @@ class Outputs:
             require_writable(path)
             if path.resolve() in self._inputs:
                 raise GameError(f"{path}: the result would replace this input file")
+
+    def guarded(self) -> AbstractContextManager[None]:
+        """Return a block for the run. If the result is to go to standard output, nothing else may get there."""
+        return nullcontext() if self.paths or os.name != "posix" else _output_diverted()
 
     def finish(self, result: Result, seconds: float, game: Game | None = None, rows: Rows | None = None) -> int:
         """Write and summarise the result, draw if asked to, and return the exit status."""

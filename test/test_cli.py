@@ -169,3 +169,26 @@ def test_progress_redraws_one_line_on_a_terminal(problems):
                 shown += more
     progress, summary = shown.split(b"interrupted after ")
     assert b"\n" not in progress and progress.endswith(b"\x1b[K") and summary.endswith(b"\n")
+
+
+NOISY = """
+import ctypes
+
+class Cost:
+    def value(self, own, others):
+        return own @ own
+
+    def gradient(self, own, others):
+        print("from Python")
+        ctypes.CDLL(None).puts(b"from C")
+        return 2 * own
+"""
+
+
+def test_what_a_cost_or_a_library_prints_does_not_spoil_the_result_on_standard_output(game, tmp_path):
+    (tmp_path / "noisy.py").write_text(NOISY)
+    scenario = game("quadratic: 2, linear: -2", 'python: "noisy:Cost", linear: -2')
+    done = subprocess.run([sys.executable, "-m", "drgne_ros.cli", "solve", scenario], capture_output=True, text=True)
+    assert json.loads(done.stdout)["status"] == "converged"
+    assert "from Python" in done.stderr
+    assert "from C" in done.stderr

@@ -44,8 +44,9 @@ def main(arguments: argparse.Namespace) -> int:
                 lineup = Lineup.read(arguments.files, {**dict(arguments.set), **given})
         options = _options(arguments, namespace, lineup)
         outputs = Outputs(arguments.out, arguments.plots, arguments.files)
-        infeasible = None if arguments.live else lineup.infeasible()  # a change may mend a live game
-        result, rows = (infeasible, {}) if infeasible else _run(lineup, arguments.processes, options, ros_args)
+        with outputs.guarded():
+            infeasible = None if arguments.live else lineup.infeasible()  # a change may mend a live game
+            result, rows = (infeasible, {}) if infeasible else _run(lineup, arguments.processes, options, ros_args)
     except KeyboardInterrupt:  # before the nodes were up
         outputs = Outputs(arguments.out, arguments.plots, arguments.files)
         result, rows = lineup.interrupted() if lineup else Result("interrupted", "auto", 0, {}, np.zeros(0)), {}

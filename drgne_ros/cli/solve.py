@@ -29,6 +29,7 @@ def solve_into(game: Game, outputs: Outputs) -> int:
         if outputs.folder:
             observer(run)
 
-    result = solved(game, watch)
+    with outputs.guarded():
+        result = solved(game, watch)
     progress.close()
     return outputs.finish(result, time.monotonic() - started, game, observer.rows)
