@@ -30,7 +30,7 @@ class Crossing:
     """
 
     def __init__(self, fleet, latency=lambda: 0.4, keep_apart=True, seed=0):
-        self.game, self.latency = game_of(fleet, keep_apart), latency
+        self.fleet, self.game, self.latency = fleet, game_of(fleet, keep_apart), latency
         self.causes = Causes()
         self.pilots = [Pilot(fleet, index, STALE_AFTER, self.causes.note) for index in range(len(fleet))]
         random = np.random.default_rng(seed)
@@ -46,6 +46,12 @@ class Crossing:
             if self.track.reached:
                 break
         return self
+
+    def restart(self, index):
+        """Bring a dead robot back, with nothing but its file."""
+        self.dead.remove(index)
+        self.pilots[index] = Pilot(self.fleet, index, STALE_AFTER, self.causes.note)
+        self._requests.pop(index, None)
 
     def copy(self):
         return copy.deepcopy(self, {id(shared): shared for shared in (self.game, *self._players, *self.results)})

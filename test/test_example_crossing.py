@@ -81,6 +81,16 @@ def test_when_a_robot_dies_the_others_stop_without_touching(crowded, victim):
     assert set(crossing.causes) == {f"nothing from robot_{victim + 1}"}
 
 
+@pytest.mark.parametrize("moment", range(4))
+def test_a_robot_that_restarts_rejoins_and_all_go_on(crowded, moment):
+    crossing = crowded().run(0.1 * moment)
+    crossing.dead.add(3)
+    assert crossing.run(2).standing
+    crossing.restart(3)
+    assert crossing.run(20).track.reached
+    assert smallest_gap(crossing) > SEPARATION
+
+
 def test_all_wait_for_a_robot_without_odometry_and_then_go_on(crowded):
     crossing = crowded()
     crossing.blind.add(2)

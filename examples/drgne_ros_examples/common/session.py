@@ -85,10 +85,10 @@ class Session:
         return node
 
     def start_in_background(self, name: str) -> Node:
-        """Create a node whose callbacks, however many are waiting, hold up those of the others only briefly."""
+        """Create the one node whose callbacks, however many are waiting, hold up those of the others only briefly."""
         node = ExampleNode(self, name)
         self._nodes.append(node)
-        self._background = self._background or (Executor() if _IN_ORDER else self.executor)
+        self._background = Executor() if _IN_ORDER else self.executor
         self._background.add_node(node)
         return node
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from drgne_ros.msg import Outcome
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
+from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from std_msgs.msg import Float64MultiArray
 
@@ -18,7 +20,7 @@ from drgne_ros.ros import Part, attach
 from drgne_ros_examples.common.command import RunFailed
 from drgne_ros_examples.common.session import ExampleNode, Session
 from drgne_ros_examples.common.wheels import FRAME, Wheels, listen_to_odometry
-from drgne_ros_examples.crossing.fleet import Robot
+from drgne_ros_examples.crossing.fleet import MOST_ROBOTS, Robot
 from drgne_ros_examples.crossing.intent import Intent
 from drgne_ros_examples.crossing.pilot import PERIOD, Pilot, Request
 from drgne_ros_examples.crossing.trajectory import STEP
@@ -27,10 +29,20 @@ INTENT_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # t
 _REPEAT = 0.075  # seconds after which an intent is repeated: at every second command
 
 
-class Adapter(ExampleNode):
-    """Reads `<robot>/odom` and the others' `intent`. Writes its own `intent`, `cmd_vel` and `plan`."""
+@lru_cache(maxsize=MOST_ROBOTS)  # all adapters of a process get the same bytes
+def _intent_in(message: bytes) -> Intent | None:
+    return Intent.unpacked(deserialize_message(message, Float64MultiArray).data)
 
-    def __init__(self, session: Session, fleet: Sequence[Robot], part: Part, stale_after: float, stamped: bool) -> None:
+
+class Adapter(ExampleNode):
+    """Reads `<robot>/odom` and the others' `intent`. Writes its own `intent`, `cmd_vel` and `plan`.
+
+    Its player is attached to `planner`, a node in the background.
+    """
+
+    def __init__(
+        self, session: Session, planner: Node, fleet: Sequence[Robot], part: Part, stale_after: float, stamped: bool
+    ) -> None:
         names, name = [robot.name for robot in fleet], part.player.name
         super().__init__(session, f"{name}_adapter")
         self._pilot = Pilot(
@@ -42,10 +54,11 @@ class Adapter(ExampleNode):
         self._paths = self.create_publisher(Path, f"{name}/plan", 1)
         for index, other in enumerate(names):
             if other != name:
-                self.create_subscription(Float64MultiArray, f"{other}/intent", partial(self._hear, index), INTENT_QOS)
+                hear = partial(self._hear, index)
+                self.create_subscription(Float64MultiArray, f"{other}/intent", hear, INTENT_QOS, raw=True)
         listen_to_odometry(self, name, self._pilot.see)
-        self._planner = session.start_in_background(f"{name}_planner")
-        self._player = attach(self._planner, part, namespace=session.namespace, topics=False)
+        self._planner = planner
+        self._player = attach(planner, part, namespace=session.namespace, topics=False)
         self._player.on_outcome(self._on_outcome)
         self.every(PERIOD, self._tick)
 
@@ -66,9 +79,8 @@ class Adapter(ExampleNode):
         self._pilot.answer(outcome.cycle, outcome.decision, now)
         self._announce(now)
 
-    def _hear(self, neighbour: int, message: Float64MultiArray) -> None:
-        if intent := Intent.unpacked(message.data):
-            self._pilot.hear(neighbour, intent)
+    def _hear(self, neighbour: int, message: bytes) -> None:
+        if (intent := _intent_in(message)) and self._pilot.hear(neighbour, intent):
             self._enter_cycle(self.now())
 
     def _announce(self, now: float) -> None:

@@ -29,12 +29,12 @@ def _run(arguments: argparse.Namespace) -> None:
     command.require_robots([part.player.name for part in parts], [robot.name for robot in fleet], "PART")
     if any(len(part.neighbours) != len(fleet) - 1 for part in parts):
         raise GameError(f"the parts are not those of a crossing of {len(fleet)} robots", "--players")
-    name = f"{parts[0].player.name}_clock"
-    with ros_session(name, arguments.namespace, arguments.ros_args) as session, ExitStack() as adapters:
+    name = parts[0].player.name
+    with ros_session(f"{name}_clock", arguments.namespace, arguments.ros_args) as session, ExitStack() as adapters:
+        planner = session.start_in_background(f"{name}_planner")
         for part in parts:
-            adapters.enter_context(
-                closing(session.start(Adapter, fleet, part, arguments.stale_after, arguments.stamped))
-            )
+            adapter = session.start(Adapter, planner, fleet, part, arguments.stale_after, arguments.stamped)
+            adapters.enter_context(closing(adapter))
         session.spin_until(lambda: arguments.tied and select.select([sys.stdin], [], [], 0)[0])
 
 

@@ -63,12 +63,15 @@ class Pilot:
         if np.isfinite([*position, heading]).all():
             self._position, self._heading, self._seen_at = position, heading, stamp
 
-    def hear(self, neighbour: int, intent: Intent) -> None:
-        """Take a neighbour's intent."""
-        self._heard[neighbour] = intent
+    def hear(self, neighbour: int, intent: Intent) -> bool:
+        """Take a neighbour's intent. Return whether it is the first of its cycle, after which a request may be due."""
+        before, self._heard[neighbour] = self._heard.get(neighbour), intent
         self._given_up = max(self._given_up, intent.given_up)
+        if intent.cycle > self._cycle:  # no cycle ends without this robot, so it has restarted
+            self._cycle, self._answer, self._given_up = intent.cycle, (), max(self._given_up, intent.cycle + 1)
         if self._under_way_from <= self._given_up:
             self._brake()
+        return before is None or before.cycle != intent.cycle
 
     def answer(self, cycle: int, decision: Sequence[float], now: float) -> None:
         """Take the end of a round. The decision is empty if it failed."""
