@@ -10,6 +10,7 @@ from drgne_ros.api import Game, Result, check, solve
 
 SEEDS = range(40)
 ONCE_WRONG = [30, 131, 174, 348, 452, 490, 532]  # in the benchmark
+ONCE_PASSED = [2218]
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *ONCE_WRONG])
@@ -36,6 +37,13 @@ def test_the_check_passes_the_answer_and_fails_those_a_percent_off(seed):
     wrong = list(version.put_off())[seed % 5 :: 5]
     assert wrong
     assert [label for label, answer in wrong if check(version.game, answer)] == []
+
+
+@pytest.mark.parametrize("seed", ONCE_PASSED)
+def test_the_check_fails_every_answer_a_percent_off_where_a_scale_is_hard_to_find(seed):
+    version = disguised_game(seed).disguised
+    assert check(version.game, version.answer())
+    assert [label for label, answer in version.put_off() if check(version.game, answer)] == []
 
 
 def test_clarabel_confirms_the_drawn_answers():

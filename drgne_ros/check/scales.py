@@ -20,6 +20,7 @@ from drgne_ros.game.values import Array
 
 FLAT = 1e3  # a cost is flat if its minimum lies so many times further off than the variable's numbers are large
 FORCELESS = 1e-10  # of a cost: less is at stake only through the error of a solve, whose square this is
+NOMINAL_STAKE = 0.1  # of a unit of cost, where nothing gives a scale: even in units of 1e-4, an error of 1% then shows
 TOUCHED = 1e-9  # of a unit of cost: a limit that is nearer binds without force, and the solve stopped short of it
 LARGEST_PULL = 100  # of the forces in a row; a multiplier that is not unique may be any size, and is no scale
 OFF_THE_EDGE = 1e-4  # of a unit: curvature is measured this far inside the bounds, where a logarithm's is finite
@@ -77,14 +78,15 @@ def _forces_and_curvatures(costs: PythonCosts, point: Array, extents: Extents) -
 def _stakes(stack: Stack, extents: Extents, by_force: Array, curvature: Array, settled: bool) -> Array:
     """Return for each variable the cost that is at stake for its player.
 
-    A player who feels no force has no scale but the way to its limits. Without those too, one unit of cost stands in.
+    A player who feels no force has no scale but the way to its limits. Without those too, a nominal cost stands in.
     """
     forced = stack.largest_of_each(by_force)
     modest = stack.largest_of_each(curvature * np.minimum(extents.near, 1.0) ** 2)
     roomy = stack.largest_of_each(curvature * np.minimum(extents.near, extents.size) ** 2)
-    one_unit = np.minimum(stack.largest_of_each(curvature * extents.size**2), 1.0)
+    whole = stack.largest_of_each(curvature * extents.size**2)
+    one_unit = np.minimum(whole, 1.0)
     limited = roomy > TOUCHED * one_unit
-    least, stand_in = np.where(limited, modest, one_unit), np.where(limited, roomy, one_unit)
+    least, stand_in = np.where(limited, modest, one_unit), np.where(limited, roomy, np.minimum(whole, NOMINAL_STAKE))
     forceless = forced <= (FORCELESS if settled else np.sqrt(FORCELESS)) * least
     return np.where(forceless, stand_in, np.maximum(forced, modest))[stack.owner]
 
