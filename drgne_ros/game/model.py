@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from drgne_ros.game.sets.ball import Ball
 
 Others = Mapping[str, Array]
+WIDEST_RANGE = 1e6  # bounds that are further apart are more likely a way to write "no limit" than a range
 
 
 class Hinges(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from drgne_ros.game.matrices import zero_csr
 from drgne_ros.game.model import Model
 from drgne_ros.game.values import Array, Indices
 from drgne_ros.local.errors import EmptySetError
@@ -34,7 +35,7 @@ class SoftRows:
     @classmethod
     def none(cls, size: int) -> SoftRows:
         """Return no rows, over `size` variables."""
-        return cls(csr_matrix((0, size)), np.zeros(0), np.zeros(0), np.zeros(0))
+        return cls(zero_csr(0, size), np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 class Entries(NamedTuple):

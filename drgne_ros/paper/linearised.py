@@ -10,6 +10,7 @@ from scipy import sparse
 from drgne_ros.game.errors import CostError
 from drgne_ros.game.game import Game
 from drgne_ros.game.matrices import Csr
+from drgne_ros.game.model import WIDEST_RANGE
 from drgne_ros.game.player import Player
 from drgne_ros.game.values import Array
 from drgne_ros.local.points import inner_point
@@ -17,7 +18,6 @@ from drgne_ros.local.shown import Shown, View
 from drgne_ros.paper.conditions import Jacobian
 
 _STEP = 1e-6  # of a difference quotient, against the variable's typical size
-_WIDEST = 1e6  # a range beyond this is more likely a way to write "no limit" than a size
 
 
 class TypicalPoint:
@@ -44,8 +44,8 @@ def _typical_sizes(game: Game, player: Player) -> Array:
     fills = abs(player.model.uses).T @ np.divide(1.0, limit, out=np.zeros(len(limit)), where=limit > 0)
     shared = np.divide(len(game.players) ** -0.5, fills, out=np.full(player.size, np.inf), where=fills > 0)
     width = player.model.upper - player.model.lower
-    sizes = np.where((width > 0) & (width < _WIDEST), width, shared)
-    return np.where(sizes < _WIDEST, sizes / 2, 1.0)
+    sizes = np.where((width > 0) & (width < WIDEST_RANGE), width, shared)
+    return np.where(sizes < WIDEST_RANGE, sizes / 2, 1.0)
 
 
 def jacobian_of(game: Game) -> Jacobian:

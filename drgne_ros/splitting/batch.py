@@ -14,6 +14,7 @@ from drgne_ros.game.matrices import Csc, Csr
 from drgne_ros.game.player import Player
 from drgne_ros.game.terms import Terms
 from drgne_ros.game.values import Array, Indices
+from drgne_ros.local.program import Entries
 from drgne_ros.local.shown import View
 from drgne_ros.splitting.channels import NONE, Kinds, first_market
 from drgne_ros.splitting.layout import Place
@@ -89,10 +90,7 @@ class Batch:
         """Return one matrix for each player, each in rows of its own and in the columns of its variables."""
         if len(blocks) == 1:
             return blocks[0]
-        lengths = np.concatenate([block.indptr[1:] - block.indptr[:-1] for block in blocks])
-        columns = np.concatenate([block.indices + own.start for block, own in zip(blocks, self.variables, strict=True)])
-        arrays = np.concatenate([block.data for block in blocks]), columns, np.append(0, np.cumsum(lengths))
-        return Csr(arrays, shape=(len(lengths), self.size))
+        return Entries.stacked(blocks, [own.start for own in self.variables]).matrix(self.size)
 
     @cached_property
     def own_rows(self) -> Csr:

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drgne_ros.game.errors import CostError
-from drgne_ros.game.matrices import zero_csr
 from drgne_ros.game.values import Array, Indices
 from drgne_ros.local.points import inner_point
 from drgne_ros.local.problems import LocalProblems, SoftRows
@@ -142,7 +141,7 @@ class Opening:
         for _ in range(2):  # the second pass removes the faint pull towards the origin
             gradient = np.where(self.curvature > 0, batch.linear + batch.quadratic @ point, 0.0)
             gradient += batch.pushes @ (batch.kinds.slope * (batch.influence @ point)) * 2 * (self.curvature > 0)
-            self.local = LocalProblems(players, point[plain], SoftRows(zero_csr(0, size), none, none, none), self.local)
+            self.local = LocalProblems(players, point[plain], SoftRows.none(size), self.local)
             self.local.reweigh(weights[plain], none)
             point = point.copy()
             point[plain] += self.local.solve(gradient[plain], none, lambda _: {})
@@ -202,8 +201,7 @@ class Opening:
     def _measure(self) -> None:
         batch = self.batch
         if batch.views and (self.start is not None or self._warm is not None or not self._reads_others):
-            none = np.zeros(0)
-            local = LocalProblems(batch.players, self.point, SoftRows(zero_csr(0, batch.size), none, none, none))
+            local = LocalProblems(batch.players, self.point, SoftRows.none(batch.size))
             try:
                 python = local.curvature(np.zeros(batch.size), self.showing().others(self._value))
                 self.curvature = np.maximum(self._own_curvature + python, 0.0)

@@ -7,14 +7,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from drgne_ros.game.matrices import Csr
-from drgne_ros.game.model import Model
+from drgne_ros.game.model import WIDEST_RANGE, Model
 from drgne_ros.game.values import Array
 from drgne_ros.splitting.batch import Batch
 
 _HOPS = 3  # own rows through which a flat variable inherits a stiffness: a position has it from two rows away
 _FAINT = 1e-9  # added to a rescaled system, so that flat directions and repeated rows can be factored
 _FLAT = 1e7  # a compliance this many times that of the diagonal comes from `_FAINT`, not from the cost
-_WIDEST = 1e6  # a wider box is more likely a way to write "no limit" than a range
 _MOST_TOUCHED = 2000  # variables up to which the inverse is formed; beyond, the diagonal stands in for the Hessian
 _COLUMNS = 256  # right-hand sides solved at once, which bounds the memory
 
@@ -37,7 +36,7 @@ def inherited(batch: Batch, stiffness: Array) -> Array:
 def guessed(batch: Batch) -> Array:
     """Return a stand-in for flat variables: one unit of cost over the box, or over one unit. It reveals no cost."""
     width = batch.upper - batch.lower
-    return np.where((width > 0) & (width < _WIDEST), width, 1.0) ** -2.0
+    return np.where((width > 0) & (width < WIDEST_RANGE), width, 1.0) ** -2.0
 
 
 def coupling_stiffness(batch: Batch, own: Array, others: Array) -> Array:
