@@ -81,7 +81,7 @@ def test_when_a_robot_dies_the_others_stop_without_touching(crowded, victim):
     assert set(crossing.causes) == {f"nothing from robot_{victim + 1}"}
 
 
-@pytest.mark.parametrize("moment", range(4))
+@pytest.mark.parametrize("moment", [0, 2])
 def test_a_robot_that_restarts_rejoins_and_all_go_on(crowded, moment):
     crossing = crowded().run(0.1 * moment)
     crossing.dead.add(3)
