@@ -285,3 +285,17 @@ def test_replays_of_this_run_and_of_earlier_ones_change_nothing_and_are_counted(
     assert {node.round for node in network.left.values()} == {1}
     assert all(node.counters.replays > 10 for node in network.left.values())
     assert distance(network.result().decisions, earlier.result().decisions) == 0
+
+
+def test_slow_peers_get_no_repeats_and_lossy_ones_get_them_soon():
+    def iterations(faults):
+        network = network_of({"steps": "paper", "arbitrators": "folded"}, faults=faults)
+        iterating(network, 5)
+        began, before = network.now, sum(node.counters.resends for node in network.nodes.values())
+        iterating(network, 45)
+        return (network.now - began) / 40, sum(node.counters.resends for node in network.nodes.values()) - before
+
+    assert iterations(Faults(delay=0.05))[1] == 0
+    seconds, resends = iterations(Faults(loss=0.2))
+    assert resends > 0
+    assert seconds < 0.15

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from drgne_ros.protocol.codec import Malformed
 
 _HEAD = struct.Struct("<QQQB?QQQQHHHII")
-_ANSWER = struct.Struct("<QBQQ")
+_ANSWER = struct.Struct("<QBQQ?")
 
 
 class Standing(enum.IntEnum):
@@ -26,6 +26,7 @@ class Answer(NamedTuple):
     standing: int
     echo: int  # the highest count heard from it
     awaited: int  # the first segment of its stream that is missing here
+    lossy: bool  # whether some of its recent frames have not arrived in turn
 
 
 class Segment(NamedTuple):

@@ -143,11 +143,12 @@ class Links:
     def tick(self, now: float, timeout: float, resend: bool) -> None:
         """Drop the peers that are silent for `timeout`, repeat what may be lost, and show that this node lives."""
         beat = min(HEARTBEAT, timeout / _BEATS)
-        wait, urgent = beat, False
+        wait, urgent, lossy = beat, False, False
         for source, peer in self.peers.items():
             before = peer.link
             peer.expire(now, timeout)
             self.changed |= peer.link is not before
+            lossy |= peer.link is not None and peer.link.answer is not None and peer.link.answer.lossy
             if peer.link is None and (source != self._address or peer.callers) and not peer.displaces:
                 wait, urgent = min(wait, self._greeting), True
             if peer.callers:
@@ -156,7 +157,7 @@ class Links:
                 wait, urgent = min(wait, timeout / _BEATS / _HURRY), True
         self._release(now)
         self.flush(now)
-        for sequence, segment in self.writer.overdue(now, beat) if resend else ():
+        for sequence, segment in self.writer.overdue(now, beat, lossy) if resend else ():
             self.counters.resends += 1
             self._send(segment, sequence, True, now)
         if self.peers and (self._owes_answer or now - self._sent_at >= (wait if resend else beat)):

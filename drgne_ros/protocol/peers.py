@@ -21,11 +21,14 @@ class Seen:
 
     def __init__(self) -> None:
         self.highest, self._recent = 0, 1  # bit k of the second stands for `highest - k`
+        self.lossy_until = 0  # the number up to which the last gap is remembered
 
     def add(self, number: int) -> bool:
         """Note a number. Return False if it has come before, or is too old to tell."""
         behind = self.highest - number
         if behind < 0:
+            if behind < -1 and self.highest:
+                self.lossy_until = number + _MEMORY
             self.highest, self._recent = number, (self._recent << min(-behind, _MEMORY) | 1) & (1 << _MEMORY) - 1
             return True
         if behind >= _MEMORY or self._recent >> behind & 1:
@@ -69,7 +72,8 @@ class Contact:
 
     def told(self, standing: Standing) -> Answer:
         """Return what to say to it."""
-        return Answer(standing, self._seen.highest, self.reader.awaited)
+        seen = self._seen
+        return Answer(standing, seen.highest, self.reader.awaited, seen.highest < seen.lossy_until)
 
     def says(self, standing: Standing) -> bool:
         """Tell whether it is alive, and makes this of the node."""

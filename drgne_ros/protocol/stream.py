@@ -17,6 +17,8 @@ LOCAL_FRAME = 16_000  # bytes, on one machine
 # lost one for 30 s, and once 4 MB of those have gathered it drops every fragment that arrives.
 NETWORK_FRAME = 1_200
 SOONEST = 0.02  # seconds before a segment is sent again: some ticks, so that an answer has had its chance
+# The same while no peer reports losses. A late answer then means a busy peer, and a repeat would only add to its work.
+_PATIENT = 0.25
 _BACKOFF = 1.15
 _DRIFT = 1.02  # how fast the memory of a quick answer fades
 _MOST_PIECES = 2**16 - 1  # what a frame can count
@@ -47,7 +49,7 @@ class Writer:
         self._segments: deque[Segment] = deque()
         self._sent_at: deque[float] = deque()  # of those that are on their way
         self._quickest = 0.0
-        self._wait, self._due = SOONEST, 0.0
+        self._wait, self._since = SOONEST, 0.0
 
     @property
     def backlog(self) -> int:
@@ -72,12 +74,11 @@ class Writer:
         self._hasten(now)
         return list(enumerate(islice(self._segments, sent, end), self.base + sent))
 
-    def overdue(self, now: float, longest: float) -> list[tuple[int, Segment]]:
+    def overdue(self, now: float, longest: float, lossy: bool) -> list[tuple[int, Segment]]:
         """Return the segments to send again, if it is time. The wait grows to `longest`."""
-        if not self._sent_at or now < self._due:
+        if not self._sent_at or now < self._since + max(self._wait, 0.0 if lossy else min(_PATIENT, longest)):
             return []
-        self._wait = min(self._wait * _BACKOFF, max(longest, SOONEST))
-        self._due = now + self._wait
+        self._wait, self._since = min(self._wait * _BACKOFF, max(longest, SOONEST)), now
         return list(enumerate(islice(self._segments, len(self._sent_at)), self.base))
 
     def release(self, awaited: int, now: float) -> None:
@@ -92,8 +93,7 @@ class Writer:
             self._hasten(now)
 
     def _hasten(self, now: float) -> None:
-        self._wait = max(self._quickest / 2, SOONEST)
-        self._due = now + self._wait
+        self._wait, self._since = max(self._quickest / 2, SOONEST), now
 
 
 class Reader:
