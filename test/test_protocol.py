@@ -299,3 +299,16 @@ def test_slow_peers_get_no_repeats_and_lossy_ones_get_them_soon():
     seconds, resends = iterations(Faults(loss=0.2))
     assert resends > 0
     assert seconds < 0.15
+
+
+def test_a_timeout_names_the_player_although_its_arbitrator_fell_silent_first():
+    network = network_of({"timeout": 3, "rate": 1, "steps": "paper"}, cournot(2, 2, seed=1))
+    iterating(network, 1)
+    (edge,) = (address for address in network.nodes if not isinstance(address, str))
+    tail, head = edge
+    network.kill(edge)
+    network.run_until(lambda: False, 0.9)
+    network.kill(head)
+    node = network.nodes[tail]
+    assert network.run_until(lambda: node.ending is not None)
+    assert node.ending.note.startswith(f"no message from {head}, arbitrator")

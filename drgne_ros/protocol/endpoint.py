@@ -177,10 +177,15 @@ class Endpoint(ABC):
             return Ending(REFUSED, self._doubled(self.address))
         if sentence := self._disputes.hopeless(now):
             return Ending(REFUSED, sentence)
-        if silent := self.silent(now, self.settings.timeout):
-            note = f"no message from {listed(silent)} for {self.settings.timeout:g} s"
-            return Ending("timeout", "; ".join([note, *self._disputes.sentences[:1]]))
-        return None
+        return self._timed_out(now)
+
+    def _timed_out(self, now: float) -> Ending | None:
+        """A device's nodes are last heard at different moments, so those that are nearly as silent are named too."""
+        timeout = self.settings.timeout
+        if not self.silent(now, timeout):
+            return None
+        note = f"no message from {listed(self.silent(now, timeout / 2))} for {timeout:g} s"
+        return Ending("timeout", "; ".join([note, *self._disputes.sentences[:1]]))
 
     def _quit(self, ending: Ending, now: float) -> None:
         """End a run that is not live for good, and tell the peers. An ending that was reached first stands."""

@@ -116,8 +116,8 @@ class PlayerEndpoint(Rounds):
         if len(self._links.linked()) == len(self.sources):
             self._call_epoch(now)
         elif self.sources != (self.name,):
-            if silent := self.silent(now, self.settings.timeout):
-                self._fail(Ending("timeout", f"no message from {listed(silent)} for {self.settings.timeout:g} s"), now)
+            if ending := self._timed_out(now):
+                self._fail(ending, now)
             self._step_out(now)
 
     def _own_report(self, neighbours: dict[str, int]) -> Gather:
