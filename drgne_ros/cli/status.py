@@ -25,6 +25,7 @@ _WIDE = 120  # characters that a terminal needs for all the columns
 _COLOURS = ("green", "yellow", "red")
 _RESERVED = re.compile(r"(.+?): (unknown|[-+.\de ]+)(?:; |$)")  # an absent member, and what it last held
 _LISTEN = 3.0  # seconds
+_SEARCH = 10.0  # seconds for a first report: DDS repeats a lost announcement only every three
 
 
 def _natural(name: str) -> str:
@@ -104,11 +105,13 @@ def main(arguments: argparse.Namespace) -> int:
     console, last = Console(), {}
     if not console.is_terminal:
         console = Console(width=240)
-    due = monotonic() + _LISTEN
+    due: float | None = None
     redraws = console.is_terminal and not arguments.once
 
     def show(seen: dict[str, Sighting]) -> bool:
         nonlocal due
+        if due is None or (seen and not last):  # ROS has started, or the first node has been found
+            due = monotonic() + (_LISTEN if seen else _SEARCH)
         last.update(seen)
         if redraws:
             live.update(_screen(seen, console.width, cut=True), refresh=True)
