@@ -25,9 +25,7 @@ _NETWORK_TICK = 0.004  # a lost message costs the wait for a tick as well
 _IDLE_TICK = 0.05  # once no player has moved for `_IDLE` seconds
 _SHORTEST_TICK = 0.001
 _IDLE = 1.0
-_POLLING = (
-    2e-4  # seconds between ticks for each subscription that guests poll, so that polling takes little of the time
-)
+_POLLING = 2e-4  # seconds between ticks for each subscription that guests poll, which bounds the polling's share
 _BUSY = 0.25  # seconds for which ticks and resends are put off while messages keep the process busy
 _LATE = 0.03  # seconds without a tick that show that a user's executor is not keeping up
 _CATCH_UP = 0.005  # seconds for which a tick may go on taking messages in the executor's place
@@ -146,7 +144,8 @@ class Driver:
     def wake(self) -> None:
         """Tick often again: something is about to happen."""
         polled = (link for driver in list(_DRIVERS.values()) if driver._guest for link in driver.links)
-        self._busy_period = max(self._least_period, _POLLING * sum(len(link.endpoint.sources) for link in polled))
+        subscriptions = sum(len(link.endpoint.sources) for link in polled)
+        self._busy_period = min(max(self._least_period, _POLLING * subscriptions), _IDLE_TICK)
         self._moved = monotonic()
         self._pace(self._moved)
 
