@@ -13,7 +13,7 @@ from drgne_ros.protocol.in_memory import iterate, places_of, reads_of
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.splitting.channels import card_of
 from drgne_ros.splitting.layout import lay_out
-from drgne_ros.splitting.mixing import Effect, Mixer
+from drgne_ros.splitting.mixing import LONG_ROUND, Effect, History, Mixer
 from known_games import distance
 from simulation import Network, parts
 
@@ -181,3 +181,12 @@ def test_a_large_game_that_cannot_be_met_is_found_out():
     result = solve(game, max_iterations=300)
     assert result.status == "infeasible"
     assert "shared row" in result.message
+
+
+@pytest.mark.parametrize(("first", "jumps"), [(10, False), (LONG_ROUND, True)])
+def test_only_a_long_round_takes_a_jump_that_promises_little(first, jumps):
+    history, mixer = History(9), Mixer()
+    products = [history.sample(np.array([1.0, side])) for side in (-0.2, 0.2)]  # their mean is 4% smaller, squared
+    mixer.note(np.concatenate(products), [first, first + 1], 9)
+    coefficients = mixer.coefficients(0.0, np.inf)
+    assert coefficients == pytest.approx([0.5, 0.5]) if jumps else coefficients is None

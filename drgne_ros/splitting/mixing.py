@@ -19,6 +19,9 @@ from drgne_ros.game.values import Array
 
 HARM = 1.5  # a jump after which the residual is this many times longer has done harm
 GAIN = 0.85  # a jump must promise a squared residual below this share of the present one
+# A round that lasts so many iterations gains little in a block, so that a jump is worth far less of a promise. Without
+# those jumps, a large grid may swing between leaps that overshoot.
+LONG_ROUND, LATE_GAIN = 2000, 0.995
 RIDGE = 1e-10  # added to the diagonal of the rescaled Gram matrix
 FURTHER, SHORTER = 4.0, 0.25  # the next leap against the last, if the residual has stayed the same and if it has not
 ALIGNED = 0.8  # the inner product of two residuals, against the longer one's square, at which they count as the same
@@ -83,6 +86,7 @@ class Mixer:
     def __init__(self) -> None:
         self._gram, self._times = np.zeros((0, 0)), np.zeros(0)
         self._skipped = 0.0  # the iterations that all jumps so far stand for
+        self._gain = GAIN
         self._new = 0  # the samples of the last block
         self._best = math.inf  # the least squared residual in the present norm
         self._budget: float | None = None
@@ -103,6 +107,7 @@ class Mixer:
             gram[-1] = gram[:, -1] = products[:count]
             self._gram, products = gram, products[count:]
             self._times = np.append(self._times[kept:], iteration + self._skipped)
+        self._gain = GAIN if iterations[-1] < LONG_ROUND else LATE_GAIN
         self._new, self._best = len(iterations), min(self._best, self._gram[-1, -1])
         return np.sqrt(np.abs(self._gram.diagonal()[-self._new :])).tolist()
 
@@ -133,7 +138,7 @@ class Mixer:
         sides = np.array([unit, unit * ahead]).T
         least, timed = unit * np.linalg.solve(gram * unit * unit[:, None] + RIDGE * np.eye(len(gram)), sides).T
         least /= least.sum()
-        if least @ gram @ least < GAIN * newest:
+        if least @ gram @ least < self._gain * newest:
             self._jump = _Jump(least, 0.0)
         elif newest <= NEAR_BEST**2 * self._best:
             self._jump = self._leaping(least, timed - timed.sum() * least, ahead, shortest_leap)
