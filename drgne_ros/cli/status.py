@@ -102,7 +102,8 @@ def main(arguments: argparse.Namespace) -> int:
     require_ros()
     from drgne_ros.nodes.status import watch
 
-    console, last = Console(), {}
+    console = Console()
+    last: dict[str, Sighting] = {}
     if not console.is_terminal:
         console = Console(width=240)
     due: float | None = None
