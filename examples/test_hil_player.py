@@ -85,6 +85,7 @@ def device(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Device]:
             yield device
         finally:
             players.terminate()
+            players.wait()  # see "Stopping" in docs/hardware.md
             executor.shutdown()
             node.destroy_node()
             context.shutdown()

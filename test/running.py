@@ -11,6 +11,7 @@ from benchmarks.user_node import user_node
 from drgne_ros.game.game import Game
 from drgne_ros.scenario.generate import cournot
 from drgne_ros.scenario.writing import write_scenario
+from own_node import own_node
 
 
 class Onlooker:
@@ -72,19 +73,8 @@ class Onlooker:
 
 @pytest.fixture
 def onlooker(ros_domain):
-    import rclpy
-    from rclpy.executors import SingleThreadedExecutor
-    from rclpy.signals import SignalHandlerOptions
-
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, domain_id=ros_domain, signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node("onlooker", context=context, enable_rosout=False, start_parameter_services=False)
-    executor = SingleThreadedExecutor(context=context)
-    executor.add_node(node)
-    yield Onlooker(node, executor)
-    executor.shutdown()
-    node.destroy_node()
-    context.shutdown()
+    with own_node(ros_domain, "onlooker", enable_rosout=False, start_parameter_services=False) as (node, executor):
+        yield Onlooker(node, executor)
 
 
 @pytest.fixture

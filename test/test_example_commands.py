@@ -22,6 +22,7 @@ from drgne_ros.nodes.shared_memory import segments_of, sweep
 from drgne_ros_examples.common.base import Base
 from drgne_ros_examples.crossing import fleet as crossing
 from drgne_ros_examples.formation.fleet import NOISE_MARGIN, SEPARATION, draw_fleet
+from own_node import own_node
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
@@ -78,18 +79,8 @@ class Outside:
 
 @pytest.fixture
 def outside(ros_domain):
-    import rclpy
-    from rclpy.executors import SingleThreadedExecutor
-    from rclpy.signals import SignalHandlerOptions
-
-    context = rclpy.Context()
-    rclpy.init(context=context, domain_id=ros_domain, signal_handler_options=SignalHandlerOptions.NO)
-    node, executor = rclpy.create_node("outside", context=context), SingleThreadedExecutor(context=context)
-    executor.add_node(node)
-    yield Outside(node, executor)
-    executor.shutdown()
-    node.destroy_node()
-    context.shutdown()
+    with own_node(ros_domain, "outside") as (node, executor):
+        yield Outside(node, executor)
 
 
 def moves(command):

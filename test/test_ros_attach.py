@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from drgne_ros import api
+from own_node import own_node
 from pumps import flows, pumps
 
 pytest_plugins = ["running"]
@@ -22,7 +23,6 @@ class Program:
 
     def __init__(self, node, executor):
         self.node, self.executor, self.heard, self.players = node, executor, {}, []
-        executor.add_node(node)
 
     def attach(self, part, **options):
         from drgne_ros.ros import attach
@@ -53,21 +53,15 @@ class Program:
 
 @pytest.fixture
 def program(ros_domain, request):
-    import rclpy
     import rclpy.executors
 
     kind = getattr(request, "param", "SingleThreadedExecutor")
     executors = pytest.importorskip("rclpy.experimental") if kind == "EventsExecutor" else rclpy.executors
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, domain_id=ros_domain, signal_handler_options=rclpy.SignalHandlerOptions.NO)
-    node = rclpy.create_node("mine", namespace="/robot", context=context, enable_rosout=False)
-    program = Program(node, getattr(executors, kind)(context=context))
-    yield program
-    for player in program.players:
-        player.close()
-    program.executor.shutdown()
-    node.destroy_node()
-    context.try_shutdown()
+    with own_node(ros_domain, "mine", getattr(executors, kind), namespace="/robot", enable_rosout=False) as mine:
+        program = Program(*mine)
+        yield program
+        for player in program.players:
+            player.close()
 
 
 def test_the_manuals_node_gets_its_outcome_under_plain_spin(start_run, run_command, drgne, tmp_path):

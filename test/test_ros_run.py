@@ -17,10 +17,10 @@ from drgne_ros.api import Game, check, load_result, solve, write_scenario
 from drgne_ros.check.reference import equilibrium
 from drgne_ros.scenario.generate import cournot
 from known_games import NAMES, distance, known
+from own_node import own_node
 from paper_matrices import Paper
 from pumps import HELD
 
-pytest_plugins = ["running"]
 pytest_plugins = ["running"]
 pytestmark = pytest.mark.ros
 
@@ -122,17 +122,8 @@ class Outsider:
 
 @pytest.fixture
 def outsider(ros_domain):
-    import rclpy
-    from rclpy.executors import SingleThreadedExecutor
-
-    context = rclpy.Context()
-    rclpy.init(context=context, domain_id=ros_domain)
-    node, executor = rclpy.create_node("outsider", context=context), SingleThreadedExecutor(context=context)
-    executor.add_node(node)
-    yield lambda names: Outsider(node, executor, list(names))
-    executor.shutdown()
-    node.destroy_node()
-    context.try_shutdown()
+    with own_node(ros_domain, "outsider") as (node, executor):
+        yield lambda names: Outsider(node, executor, list(names))
 
 
 @pytest.fixture
@@ -148,6 +139,25 @@ def background(ros_env, tmp_path):
                 process.terminate()
 
     return start
+
+
+def test_no_callback_of_discovery_runs_once_a_process_is_about_to_leave(ros_domain, onlooker):
+    from rclpy.utilities import get_rmw_implementation_identifier
+    from std_msgs.msg import Empty
+
+    from drgne_ros.nodes.fast_dds import stop_discovery
+
+    if get_rmw_implementation_identifier() != "rmw_fastrtps_cpp":
+        pytest.skip("only Fast DDS hangs on such a callback")
+    with own_node(ros_domain, "leaving") as (leaving, executor):
+        onlooker.node.create_publisher(Empty, "before", 1)
+        onlooker.until(lambda: leaving.count_publishers("before"))
+        heard = []
+        leaving.create_subscription(Empty, "after", heard.append, 1)
+        stop_discovery(leaving)
+        after = onlooker.node.create_publisher(Empty, "after", 1)
+        onlooker.until(lambda: after.publish(Empty()) or executor.spin_once(timeout_sec=0) or heard)
+        assert leaving.count_publishers("after") == 0  # though DDS itself has found it
 
 
 def test_a_one_off_run_publishes_its_decision_and_its_outcome(start_run, start_user, three_firms, onlooker):

@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from drgne_ros.game.errors import GameError
+from drgne_ros.nodes.fast_dds import stop_discovery
 
 # Nothing here logs through ROS, whose log file would need a home folder and room on a disk. Later words override it.
 _NO_LOG_FILE = ("--ros-args", "--disable-external-lib-logs", "--")
@@ -38,6 +39,14 @@ def fastest_executor(context: Context) -> Any:
 def steady_clock() -> Clock:
     """Return a clock that neither a simulator nor a change of the system's time can move."""
     return Clock(clock_type=ClockType.STEADY_TIME)
+
+
+def destroy_last_nodes(nodes: Sequence[Node]) -> None:
+    """Destroy all the nodes that a context still has, in a way that cannot hang."""
+    if nodes:
+        stop_discovery(nodes[0])
+    for node in nodes:
+        node.destroy_node()
 
 
 class Runtime:
@@ -102,7 +111,6 @@ def ros(args: Sequence[str] = ()) -> Iterator[Runtime]:
     finally:
         if runtime is not None:
             runtime.executor.shutdown()
-            for node in runtime.nodes:
-                node.destroy_node()
+            destroy_last_nodes(runtime.nodes)
         context.try_shutdown()
         context.destroy()

@@ -5,10 +5,8 @@ Fast DDS reads the machine's addresses and opens its shared memory once, when th
 
 from __future__ import annotations
 
-import ctypes
 import fcntl
 import os
-import re
 import socket
 import struct
 import sys
@@ -16,14 +14,13 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from drgne_ros.nodes.discovery import stays_on_localhost
+from drgne_ros.nodes.fast_dds import forget_cached_addresses
 from drgne_ros.nodes.shared_memory import segments_of
 
 _PERIOD = 1.0  # seconds between two looks
 _GET_FLAGS, _GET_ADDRESS = 0x8913, 0x8915  # SIOCGIFFLAGS and SIOCGIFADDR, see netdevice(7)
 _LOOPBACK, _RUNNING = 0x8, 0x40
 _REQUEST = struct.Struct("16sH2x4s16x")  # a `struct ifreq`: the name, then the flags or an IPv4 address
-_FAST_DDS = re.compile(r" (/.*/libfast(?:rtps|dds)\.so[.\d]*)$", re.MULTILINE)
-_UPDATE_INTERFACES = "_ZN8eprosima10SystemInfo17update_interfacesEv"  # eprosima::SystemInfo::update_interfaces()
 
 
 def addresses() -> set[str]:
@@ -39,23 +36,12 @@ def addresses() -> set[str]:
     return found
 
 
-def _forget_cached_addresses() -> None:
-    """Make Fast DDS read the addresses again. From 2.14 on it keeps them for as long as the process lives.
-
-    rclpy has no way to ask for this, so the library's own function is called. Other middleware has no such cache.
-    """
-    with suppress(OSError), open("/proc/self/maps", encoding="utf-8", errors="surrogateescape") as maps:
-        for path in set(_FAST_DDS.findall(maps.read())):
-            with suppress(AttributeError):
-                ctypes.CDLL(path)[_UPDATE_INTERFACES]()
-
-
 class Surroundings:
     """Compares the machine with how it was when this object was made. Make it before the participant."""
 
     def __init__(self) -> None:
         self._addresses = None if stays_on_localhost() else addresses()
-        _forget_cached_addresses()
+        forget_cached_addresses()
         self._segments: set[str] | None = None
         self._due = 0.0
         self.lost_shared_memory = False

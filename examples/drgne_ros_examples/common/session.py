@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from drgne_ros.api import GameError
+from drgne_ros.nodes.runtime import destroy_last_nodes
 
 try:
     from rclpy.experimental import EventsExecutor as Executor
@@ -130,8 +131,7 @@ class Session:
         """Destroy the nodes."""
         for executor in {self.executor, self._background} - {None}:
             executor.shutdown()
-        for node in self._nodes:
-            node.destroy_node()
+        destroy_last_nodes(self._nodes)
 
 
 def _call_all(callbacks: Sequence[Callable[[], None]]) -> None:
