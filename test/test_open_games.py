@@ -26,7 +26,7 @@ KEY = Key(b"0123456789abcdef")
 METER = car("meter", [0.0], upper=0, background=2.0)
 STREET = ["meter", "car_1", "car_2", "car_3"]
 QUICK_SHARE = range(40)
-ONCE_FAILED = (83, 256, 260, 262, 299, 1618, 2065)
+ONCE_FAILED = (83, 256, 260, 262, 299, 1618, 2065, 18000)
 
 
 def street(cars=3, **options):
@@ -145,6 +145,13 @@ def test_a_leaver_hands_back_what_it_held_even_while_another_is_absent():
     assert site.allowance("car_1") == [0]
     assert site.settles(["meter", "car_2"], 22 - site.allowance("car_3"), ["car_3"], seconds=1)
     assert site.run_until(lambda: "car_1" in site.left, 0.5)
+
+
+def test_a_member_that_leaves_right_after_a_restart_takes_back_its_earlier_allowance():
+    site = street()
+    site.restart("car_1")
+    site.leave("car_1")
+    assert site.allowance("car_1") == [0]
 
 
 def test_all_may_leave_at_once_and_come_back():

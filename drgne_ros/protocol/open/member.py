@@ -83,7 +83,7 @@ class MemberEndpoint(Holder):
             return
         self._leaving, escrow = True, self._escrow
         escrow.stop_using()
-        if self._awake:
+        if self._awake or (escrow.holds and not self._reason):  # what an earlier start published still stands
             self._publish_allowance()
         self._gone_at = now + PARTING + (self.settings.timeout + self.settings.handover if escrow.owes else 0.0)
         if escrow.owes and self._stored(escrow.store(), now) and not self._reason:
