@@ -7,7 +7,7 @@ import pytest
 from drgne_ros.game.errors import GameError
 from drgne_ros.game.game import Game
 from drgne_ros.game.market import Shared
-from drgne_ros.game.openness import Open, require_openable
+from drgne_ros.game.openness import Open, require_own_cost, require_upper_limits_only
 from drgne_ros.game.player import Player
 from drgne_ros.scenario.reading import load
 from drgne_ros.scenario.writing import write_scenario
@@ -59,11 +59,11 @@ def test_what_an_open_game_cannot_have(fields, message):
 
 
 def test_one_device_can_tell_from_its_part_alone():
-    car, shared = Player("car", 1, cost={"python": "costs:Envy"}), Shared({"upper": 1})
-    require_openable(car, shared)
+    car = Player("car", 1, cost={"python": "costs:Envy"})
+    require_own_cost(car)
     with pytest.raises(GameError, match=r"cost\.python: an open game cannot .* reads 'van': any member may be gone"):
-        require_openable(car, shared, python_reads=["van"])
+        require_own_cost(car, python_reads=["van"])
     with pytest.raises(GameError, match="reads 'van'"):
-        require_openable(Player("car", 1, cost={"coupling": {"van": 1}}), shared)
+        require_own_cost(Player("car", 1, cost={"coupling": {"van": 1}}))
     with pytest.raises(GameError, match="a lower limit, as shared row 'fuse' does: a member may leave"):
-        require_openable(car, Shared({"lower": 0, "names": "fuse"}))
+        require_upper_limits_only(Shared({"lower": 0, "names": "fuse"}))

@@ -62,9 +62,3 @@ def require_own_cost(player: Player, python_reads: Collection[str] = ()) -> None
                 "any member may be gone at any moment. Let the players meet through shared or price"
             )
             raise GameError(cause, "cost", term, player=player.name)
-
-
-def require_openable(player: Player, shared: Shared, python_reads: Collection[str] = ()) -> None:
-    """Refuse what an open game cannot have, from what one device knows: its player and the public rows."""
-    require_upper_limits_only(shared)
-    require_own_cost(player, python_reads)
