@@ -183,6 +183,31 @@ def test_a_large_game_that_cannot_be_met_is_found_out():
     assert "shared row" in result.message
 
 
+def drifting(mixer, first, residuals):
+    """Give the mixer a block for each residual, and return the coefficients that it then proposes."""
+    history = History(30)
+    for number, residual in enumerate(residuals):
+        products = [history.sample(np.array(residual)) for _ in range(3)]
+        mixer.note(np.concatenate(products), range(first + 10 * number, first + 10 * number + 3), 30)
+    return mixer.coefficients(0.0, shortest_leap=20)
+
+
+@pytest.mark.parametrize(
+    ("first", "turn", "leaps"), [(10, 0.04, True), (LONG_ROUND, 0.04, False), (LONG_ROUND, 0, True)]
+)
+def test_a_long_round_leaps_along_a_line_but_not_along_a_swing(first, turn, leaps):
+    assert (drifting(Mixer(), first, [[1.0, 0.0], [1.0, turn]]) is not None) == leaps
+
+
+@pytest.mark.parametrize("new_norm", [False, True])
+def test_the_budget_for_jumps_is_renewed_only_with_the_norm(new_norm):
+    mixer = Mixer()
+    assert drifting(mixer, 0, [[1.0, 0.0]]) is not None
+    assert mixer.coefficients(1e7, shortest_leap=20) is None
+    mixer.forget(new_norm)
+    assert (drifting(mixer, 10, [[1.0, 0.0]]) is not None) == new_norm
+
+
 @pytest.mark.parametrize(("first", "jumps"), [(10, False), (LONG_ROUND, True)])
 def test_only_a_long_round_takes_a_jump_that_promises_little(first, jumps):
     history, mixer = History(9), Mixer()

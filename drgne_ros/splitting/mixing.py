@@ -28,7 +28,8 @@ ALIGNED = 0.8  # the inner product of two residuals, against the longer one's sq
 STEADY = 4.0  # a leap must promise a squared residual below this multiple of the present one
 # A slow swing looks like a drift, and leaps along it feed it. They stop at this multiple of the least residual.
 NEAR_BEST = 1.1
-_BUDGET = 1e6  # the total length of all jumps, against the first residual: summable errors keep the convergence
+UNCHANGED = 1e-3  # in a long round they also need a residual whose squared change in a block is below this share
+_BUDGET = 1e6  # the total length of the jumps in one norm, against its first residual: summable errors keep convergence
 
 
 class History:
@@ -86,16 +87,17 @@ class Mixer:
     def __init__(self) -> None:
         self._gram, self._times = np.zeros((0, 0)), np.zeros(0)
         self._skipped = 0.0  # the iterations that all jumps so far stand for
-        self._gain = GAIN
+        self._late = False  # whether the round is long
         self._new = 0  # the samples of the last block
         self._best = math.inf  # the least squared residual in the present norm
-        self._budget: float | None = None
+        self._budget, self._funded = 0.0, False  # the second: whether the present norm has had its budget
         self._jump: _Jump | None = None  # the one at the end of the block before
         self._leap = 0.0  # the length of the next one, in iterations
 
     def forget(self, new_norm: bool) -> None:
         """Drop the samples, as the players do when told to."""
-        self._best = math.inf if new_norm else self._best
+        if new_norm:
+            self._best, self._funded = math.inf, False
         self._gram, self._times, self._jump, self._leap = np.zeros((0, 0)), np.zeros(0), None, 0.0
 
     def note(self, products: Array, iterations: Sequence[int], memory: int) -> list[float]:
@@ -107,7 +109,7 @@ class Mixer:
             gram[-1] = gram[:, -1] = products[:count]
             self._gram, products = gram, products[count:]
             self._times = np.append(self._times[kept:], iteration + self._skipped)
-        self._gain = GAIN if iterations[-1] < LONG_ROUND else LATE_GAIN
+        self._late = iterations[-1] >= LONG_ROUND
         self._new, self._best = len(iterations), min(self._best, self._gram[-1, -1])
         return np.sqrt(np.abs(self._gram.diagonal()[-self._new :])).tolist()
 
@@ -131,21 +133,27 @@ class Mixer:
     def coefficients(self, jumped: float, shortest_leap: float) -> Array | None:
         """Return the coefficients of a jump, or None for no jump. `jumped` is the length of the last one."""
         gram, newest = self._gram, self._gram[-1, -1]
-        self._budget = _BUDGET * math.sqrt(newest) if self._budget is None else self._budget - jumped
+        self._budget -= jumped
+        if not self._funded:
+            self._budget, self._funded = max(self._budget, _BUDGET * math.sqrt(newest)), True
         if len(gram) < 2 or self._budget <= 0 or not gram.diagonal().min() > 0:
             return None
         unit, ahead = 1 / np.sqrt(gram.diagonal()), self._times - self._times[-1]
         sides = np.array([unit, unit * ahead]).T
         least, timed = unit * np.linalg.solve(gram * unit * unit[:, None] + RIDGE * np.eye(len(gram)), sides).T
         least /= least.sum()
-        if least @ gram @ least < self._gain * newest:
+        if least @ gram @ least < (LATE_GAIN if self._late else GAIN) * newest:
             self._jump = _Jump(least, 0.0)
-        elif newest <= NEAR_BEST**2 * self._best:
+        elif newest <= NEAR_BEST**2 * self._best and (not self._late or self._is_unchanged()):
             self._jump = self._leaping(least, timed - timed.sum() * least, ahead, shortest_leap)
         if self._jump is None:
             return None
         self._skipped += self._jump.coefficients @ ahead
         return self._jump.coefficients
+
+    def _is_unchanged(self) -> bool:
+        gram, before = self._gram, max(-1 - self._new, -len(self._gram))
+        return bool(gram[-1, -1] - 2 * gram[-1, before] + gram[before, before] <= UNCHANGED * gram[-1, -1])
 
     def _leaping(self, least: Array, onward: Array, ahead: Array, shortest: float) -> _Jump | None:
         """Return the longest leap that the samples support. Adding `onward` gains time for the least residual."""
