@@ -1,4 +1,4 @@
-"""20,000 schedules of all that can befall an open game, in memory. This takes 90 minutes of processor time."""
+"""20,000 schedules of all that can befall an open game, in memory. This takes an hour of processor time."""
 
 from __future__ import annotations
 
